@@ -1,0 +1,1 @@
+"""The Uptake service. Data goes one way: tables -> store -> jobs -> analysis -> models -> kernels -> rpc."""

@@ -1,0 +1,119 @@
+"""Times as users write them, and model time, which is 0 at launch."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from enum import Enum
+
+import numpy as np
+
+from uptake_service.arrays import Floats
+from uptake_service.errors import InputError
+
+EPOCH = datetime(1970, 1, 1)
+DAY = timedelta(days=1)
+SLACK = 1e-7  # Periods. Keeps 0.3 / 0.1 from landing in the period before.
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_MONTH = re.compile(r"(\d{4})-(0[1-9]|1[0-2])", re.ASCII)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*", re.ASCII)
+
+
+class Form(Enum):
+    """How times are written. A reading is the number itself, months since year 0, or days since 1970."""
+
+    NUMBER = "a number"
+    MONTH = "a month"
+    DATE = "a date"
+    TIMESTAMP = "a timestamp without a zone"
+    ZONED = "a timestamp with a zone"
+
+    @property
+    def is_timestamp(self) -> bool:
+        return self in (Form.TIMESTAMP, Form.ZONED)
+
+
+def read_time(text: str) -> tuple[Form, float]:
+    """The form and reading of a time. Raises ValueError, with a message for the user."""
+    text = text.strip()
+    try:
+        if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
+            return Form.NUMBER, float(text)
+        if month := _MONTH.fullmatch(text):
+            return Form.MONTH, int(month[1]) * 12 + int(month[2]) - 1
+        if _DATE.fullmatch(text):
+            return Form.DATE, (date.fromisoformat(text) - EPOCH.date()).days
+        if _TIMESTAMP.fullmatch(text):
+            moment = datetime.fromisoformat(text)
+            if moment.tzinfo is None:
+                return Form.TIMESTAMP, (moment - EPOCH) / DAY
+            return Form.ZONED, (moment.astimezone(UTC).replace(tzinfo=None) - EPOCH) / DAY
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(f"{text!r} is not a time; write a number, 2026-03, 2026-03-05 or 2026-03-05T14:30:00")
+
+
+def write_time(form: Form, reading: float) -> str:
+    if form is Form.NUMBER:
+        return f"{reading + 0.0:.15g}" if abs(reading) >= 1e6 else f"{round(reading, 9) + 0.0:.15g}"
+    if form is Form.MONTH:
+        year, month = divmod(math.ceil(reading - SLACK), 12)
+        return f"{year:04d}-{month + 1:02d}"
+    try:
+        if form is Form.DATE:
+            return (EPOCH + math.ceil(reading - SLACK) * DAY).date().isoformat()
+        moment = EPOCH + timedelta(milliseconds=round(reading * 86_400_000))
+    except OverflowError:
+        raise InputError("BAD_TIME", "a time falls outside the years 1 to 9999") from None
+    return moment.isoformat() + ("Z" if form is Form.ZONED else "")
+
+
+@dataclass(frozen=True)
+class Clock:
+    form: Form
+    resolution: float  # The length of the period that a time names; 0 for exact times.
+    origin: float  # The reading at model time 0, which is the start of the first period.
+
+    @property
+    def period(self) -> float:
+        """The unit of horizons, and the default step."""
+        return self.resolution or 1.0
+
+    def reads(self, form: Form) -> bool:
+        """Whether a bound in that form makes sense here: a date may bound timestamps."""
+        return form is self.form or (form is Form.DATE and self.form.is_timestamp)
+
+    def starts(self, readings: Floats) -> Floats:
+        """Model times at which the named periods start."""
+        elapsed = readings - self.origin
+        return np.floor(elapsed / self.resolution + SLACK) * self.resolution if self.resolution else elapsed
+
+    def ends(self, readings: Floats, form: Form | None = None) -> Floats:
+        """Model times at which the named periods end."""
+        if form is Form.DATE and self.form.is_timestamp:
+            return self.starts(readings + 1 - self.resolution / 1000) + self.resolution
+        if not self.resolution:
+            return self.starts(readings)
+        return np.asarray((np.rint(self.starts(readings) / self.resolution) + 1) * self.resolution)
+
+    def start(self, text: str, what: str) -> float:
+        return float(self.starts(np.array(self._read(text, what)[1])))
+
+    def end(self, text: str, what: str) -> float:
+        form, reading = self._read(text, what)
+        return float(self.ends(np.array(reading), form))
+
+    def label(self, time: float) -> str:
+        """The name of the period that ends at a model time, or of that instant."""
+        return write_time(self.form, self.origin + time - self.resolution)
+
+    def _read(self, text: str, what: str) -> tuple[Form, float]:
+        try:
+            form, reading = read_time(text)
+        except ValueError as error:
+            raise InputError("BAD_TIME", f"{what}: {error}") from None
+        if not self.reads(form):
+            raise InputError("BAD_TIME", f"{what}: {text!r} is {form.value}, but a time here is {self.form.value}")
+        return form, reading

@@ -1,0 +1,30 @@
+"""Limits on what a caller may ask. Each is far above real use, and there to make a mistake fail quickly."""
+
+from dataclasses import dataclass
+
+from uptake_service.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limit:
+    what: str
+    most: int
+
+    def check(self, count: float, *, table: str = "", column: str = "") -> None:
+        if count > self.most:
+            problem = f"{count:,.0f} {self.what} is over the limit of {self.most:,}"
+            raise InputError("LIMIT_EXCEEDED", problem, table=table, column=column)
+
+
+PEOPLE = Limit("people", 200_000_000)
+TIES = Limit("ties", 2_000_000_000)
+COLUMNS = Limit("columns", 1_000)
+LEVELS = Limit("levels of one covariate", 200)
+PARAMETERS = Limit("parameters", 500)
+CAMPAIGNS = Limit("campaigns", 20_000)
+STEPS = Limit("steps", 20_000)
+RUNS = Limit("runs", 1_000_000)
+RUN_STEPS = Limit("runs x steps", 50_000_000)
+SCENARIOS = Limit("scenarios", 100)
+FOLDS = Limit("cut-offs", 200)
+QUANTILES = Limit("extra quantiles", 100)

@@ -1,0 +1,1 @@
+"""A sub-package for each family of models. They know nothing of gRPC, Redis or files."""

@@ -1,0 +1,1 @@
+"""The default model, which picks a family to suit the data."""

@@ -1,0 +1,87 @@
+"""The interface that every family of models meets: fit to data, then draw future paths."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from uptake_service.arrays import Arrays, Floats, Ints
+from uptake_service.launch.data import Launch
+from uptake_service.models.scenario import NO_CHANGE, Scenario
+from uptake_service.models.summary import CauseKind, FitResult
+
+CERTAIN = 2**32  # A probability of 1 in `Sample.people`. Whole numbers add up the same in any order.
+
+
+def _ignore(_stage: str, _done: int, _total: int) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Work:
+    """What a job lends to a model."""
+
+    threads: int = 1
+    # Takes stage, done and total. It is cheap, and raises once the job is cancelled: call it at least twice a second.
+    progress: Callable[[str, int, int], None] = _ignore
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Plain data, so that it can be stored. With the launch, it is all that a forecast needs."""
+
+    result: FitResult  # `result.model` names the family that forecasts from it.
+    state: Arrays  # Whatever that family likes, of numeric or text type.
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What to simulate."""
+
+    times: Floats  # Model times, rising. The first is `Launch.now`.
+    scenario: Scenario = NO_CHANGE
+    segments: tuple[str, ...] = ()
+    people: bool = False
+
+
+@dataclass(frozen=True)
+class Paths:
+    """One measure of one product, shaped (runs, times)."""
+
+    values: Floats  # As they would be observed, noise and all. Quantiles come from these.
+    expected: Floats | None = None  # The same without noise, if there is a difference. Means and lifts use these.
+    measure: str = "cumulative"
+    product: str = ""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The outcome of some runs."""
+
+    paths: list[Paths]  # Each product's headline measure comes before its others.
+    causes: dict[tuple[CauseKind, str], Floats] = field(default_factory=dict)  # New adoptions in each run.
+    segments: dict[tuple[str, str], Floats] = field(default_factory=dict)  # The same, by column and level.
+    people: Ints | None = None  # Each person's chance of adopting, in units of 1 / CERTAIN, summed over the runs.
+
+
+class Forecaster(Protocol):
+    @property
+    def runs(self) -> int:
+        """How many runs to make, unless the settings say."""
+
+    @property
+    def block(self) -> int:
+        """How many runs to ask for at a time: about half a second's worth. It must not depend on the machine."""
+
+    def draw(self, runs: range, seed: int) -> Sample:
+        """The same runs and seed give the same parameters and random numbers, whatever the scenario."""
+
+
+class Family(Protocol):
+    @property
+    def levers(self) -> frozenset[str]:
+        """The fields of `Scenario` that it obeys."""
+
+    def fit(self, launch: Launch, work: Work, previous: Fit | None = None) -> Fit:
+        """Raises InputError if the launch does not suit. A fit to an earlier revision may serve as a warm start."""
+
+    def forecaster(self, launch: Launch, fit: Fit, outlook: Outlook, work: Work) -> Forecaster: ...

@@ -1,0 +1,20 @@
+"""The families by name. Each is imported on first use, so that a worker starts quickly."""
+
+from functools import cache
+from pkgutil import resolve_name
+from typing import cast
+
+from uptake_service.errors import bad_setting, suggestion
+from uptake_service.models.family import Family
+
+FAMILIES = {
+    "auto": "auto.model:AUTO",
+    "network": "network.model:NETWORK",
+}
+
+
+@cache
+def family(name: str) -> Family:
+    if name not in FAMILIES:
+        raise bad_setting("model", f"names no model: {name!r}; {suggestion(name, FAMILIES)}")
+    return cast(Family, resolve_name(f"uptake_service.models.{FAMILIES[name]}"))

@@ -1,0 +1,49 @@
+"""The table of adoptions, matched to a network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from uptake_service.arrays import Floats
+from uptake_service.launch.data import Adoptions
+from uptake_service.launch.network import Network
+from uptake_service.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Matched:
+    adoptions: Adoptions
+    network: Network | None  # With any newcomers.
+    notes: list[str]
+    warnings: list[str]
+
+
+def match_adoptions(table: Table, times: Floats, network: Network | None) -> Matched:
+    ids = table.ids("id").cast(pa.large_string()).combine_chunks()
+    notes: list[str] = []
+    warnings: list[str] = []
+    if network is None:
+        people = ids.dictionary_encode().indices.to_numpy()
+    else:
+        people = network.find(ids)
+        unknown = people < 0
+        # A few new customers are normal; a majority means that the ids are of another system.
+        if unknown.sum() > len(people) / 2 and (network.listed or unknown.all()):
+            problem = "is not in the network; with most ids unknown, they do not seem to be this network's"
+            table.refuse(unknown, "ID_MISMATCH", "id", problem)
+        if unknown.any():
+            strangers = ids.filter(pa.array(unknown)).dictionary_encode()
+            people[unknown] = network.size + strangers.indices.to_numpy()
+            joined = (
+                f"adoptions: {len(strangers.dictionary):,} adopters are not in the network, and join it without ties "
+                f"(the first in row {table.row(int(unknown.argmax()))})"
+            )
+            (warnings if network.listed else notes).append(joined)
+            network = network.joined_by(strangers.dictionary)
+
+    order = np.lexsort((people, times))
+    first = order[np.sort(np.unique(people[order], return_index=True)[1])]
+    if repeats := len(order) - len(first):
+        notes.append(f"adoptions: {repeats:,} rows are later purchases by an adopter; only the first counts")
+    return Matched(Adoptions(people[first], times[first]), network, notes, warnings)

@@ -1,0 +1,129 @@
+"""A table whose errors can name their row and column."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from uptake_service.arrays import Array, Floats, Ints
+from uptake_service.errors import InputError, suggestion
+from uptake_service.launch.clock import Form, read_time
+
+NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+NO_NUMBER = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL")
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    data: pa.Table
+    # The number by which the user knows each row, or just the first of consecutive ones. A CSV's header is row 1.
+    rows: Ints | int = 1
+
+    def __len__(self) -> int:
+        return int(self.data.num_rows)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.data.column_names)
+
+    def row(self, index: int) -> int:
+        return int(self.rows + index if isinstance(self.rows, int) else self.rows[index])
+
+    def take(self, indices: Array) -> "Table":
+        rows = self.rows + indices if isinstance(self.rows, int) else self.rows[indices]
+        return Table(self.name, self.data.take(pa.array(indices, pa.int64())), rows)
+
+    def error(self, reason: str, index: int, column: str, problem: str) -> InputError:
+        return InputError(reason, problem, table=self.name, row=self.row(index), column=column)
+
+    def refuse(self, wrong: Array, reason: str, column: str, problem: str) -> None:
+        """Raises for the first row that is wrong, quoting its cell before the problem."""
+        if wrong.any():
+            index = int(wrong.argmax())
+            others = f" (and {more:,} more like it)" if (more := int(wrong.sum()) - 1) else ""
+            raise self.error(reason, index, column, f"{self.text(column)[index].as_py()!r} {problem}{others}")
+
+    def require(self, names: Iterable[str]) -> "Table":
+        """The table with these columns under exactly these names, whatever their case in the file."""
+        columns = self.columns
+        for name in names:
+            if name in columns:
+                continue
+            folded = [column.casefold() for column in columns]
+            if folded.count(name) != 1:
+                raise InputError(
+                    "MISSING_COLUMN", f"not found; {suggestion(name, columns)}", table=self.name, column=name
+                )
+            columns[folded.index(name)] = name
+        return Table(self.name, self.data.rename_columns(columns), self.rows)
+
+    def text(self, name: str) -> pa.ChunkedArray:
+        """A column as text without surrounding spaces; an empty cell is ''."""
+        column = self.data[name]
+        if pa.types.is_timestamp(column.type):
+            # Data frames hold dates as midnights.
+            if column.type.tz is None and column.equals(pc.floor_temporal(column, unit="day")):
+                column = column.cast(pa.date32())
+            elif column.type.tz is not None:
+                column = column.cast(pa.timestamp(column.type.unit, "UTC"))
+        elif pa.types.is_boolean(column.type):
+            column = column.cast(pa.int8())
+        elif pa.types.is_floating(column.type):
+            column = pc.if_else(pc.is_nan(column), None, column)
+        try:
+            column = column.cast(pa.string())
+        except pa.ArrowException:
+            raise InputError("BAD_COLUMN", f"cannot hold {column.type}", table=self.name, column=name) from None
+        return pc.utf8_trim_whitespace(column.fill_null("") if column.null_count else column)
+
+    def ids(self, name: str) -> pa.ChunkedArray:
+        if pa.types.is_floating(self.data[name].type):
+            values = self.data[name].to_numpy()
+            exact = 2 ** np.finfo(values.dtype).nmant
+            self.refuse(np.abs(values) > exact, "BAD_ID", name, "has lost digits as a floating-point number; use text")
+            if np.all(values == np.rint(values)):
+                return self.data[name].cast(pa.int64()).cast(pa.string())
+        ids = self.text(name)
+        if len(ids) and pc.min(pc.binary_length(ids)).as_py() == 0:
+            raise self.error("BAD_ID", pc.index(ids, "").as_py(), name, "the id is empty")
+        return ids
+
+    def numbers(self, name: str, *, optional: bool = False) -> Floats:
+        """Finite numbers. If they are optional, NaN stands for an empty cell."""
+        text = self.text(name)
+        blank = pc.is_in(text, pa.array(NO_NUMBER)).to_numpy()
+        values = parse_numbers(text)
+        self.refuse(~np.isfinite(values) & ~(blank & optional), "BAD_NUMBER", name, "is not a number")
+        return values
+
+    def times(self, name: str) -> tuple[Form | None, Floats]:
+        """The one form that the column has, unless it is empty, and its readings."""
+        text = self.text(name)
+        if not len(text):
+            return None, np.empty(0)
+        if np.isfinite(values := parse_numbers(text)).all():
+            return Form.NUMBER, values
+        encoded = text.combine_chunks().dictionary_encode()
+        codes = encoded.indices.to_numpy()
+        first, readings = None, []
+        for code, cell in enumerate(encoded.dictionary.to_pylist()):
+            try:
+                form, reading = read_time(cell)
+                if form is not (first := first or form):
+                    raise ValueError(f"{cell!r} is {form.value}, but the first time is {first.value}")
+            except ValueError as error:
+                raise self.error("BAD_TIME", int(np.argmax(codes == code)), name, str(error)) from None
+            readings.append(reading)
+        return first, np.array(readings, np.float64)[codes]
+
+
+def parse_numbers(text: pa.ChunkedArray) -> Floats:
+    """NaN wherever the text is not a number."""
+    try:
+        numbers = text.cast(pa.float64())
+    except pa.ArrowInvalid:
+        numbers = pc.if_else(pc.match_substring_regex(text, NUMBER), text, None).cast(pa.float64())
+    return np.asarray(numbers.to_numpy(), np.float64)
