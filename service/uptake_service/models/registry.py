@@ -10,6 +10,7 @@ from uptake_service.models.family import Family
 FAMILIES = {
     "auto": "auto.model:AUTO",
     "network": "network.model:NETWORK",
+    "survey": "survey.model:SURVEY",
 }
 
 

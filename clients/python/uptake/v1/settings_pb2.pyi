@@ -7,7 +7,9 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from uptake.v1 import hidden_network_settings_pb2 as _hidden_network_settings_pb2
 from uptake.v1 import network_settings_pb2 as _network_settings_pb2
+from uptake.v1 import survey_settings_pb2 as _survey_settings_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -104,6 +106,8 @@ class Settings(_message.Message):
     BOUNDS_FIELD_NUMBER: _builtins.int
     COVARIATES_FIELD_NUMBER: _builtins.int
     NETWORK_FIELD_NUMBER: _builtins.int
+    HIDDEN_NETWORK_FIELD_NUMBER: _builtins.int
+    SURVEY_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model family. The default is "auto"."""
     launched_at: _builtins.str
@@ -139,6 +143,10 @@ class Settings(_message.Message):
     def network(self) -> _network_settings_pb2.NetworkSettings:
         """Each family's own options, under the family's name."""
 
+    @_builtins.property
+    def hidden_network(self) -> _hidden_network_settings_pb2.HiddenNetworkSettings: ...
+    @_builtins.property
+    def survey(self) -> _survey_settings_pb2.SurveySettings: ...
     def __init__(
         self,
         *,
@@ -155,10 +163,12 @@ class Settings(_message.Message):
         bounds: _abc.Mapping[_builtins.str, Global___Bounds] | None = ...,
         covariates: _abc.Mapping[_builtins.str, Global___Covariate] | None = ...,
         network: _network_settings_pb2.NetworkSettings | None = ...,
+        hidden_network: _hidden_network_settings_pb2.HiddenNetworkSettings | None = ...,
+        survey: _survey_settings_pb2.SurveySettings | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "directed", b"directed", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "values", b"values"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "directed", b"directed", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "bounds", b"bounds", "covariates", b"covariates", "directed", b"directed", "fixed", b"fixed", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "products", b"products", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "bounds", b"bounds", "covariates", b"covariates", "directed", b"directed", "fixed", b"fixed", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "products", b"products", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
     _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015

@@ -1,0 +1,8 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class CurveTable:
+    def __init__(
+        self, curves: NDArray[np.float64], x_range: tuple[float, float], y_range: tuple[float, float]
+    ) -> None: ...
+    def at(self, xs: NDArray[np.float64], ys: NDArray[np.float64]) -> NDArray[np.float64]: ...

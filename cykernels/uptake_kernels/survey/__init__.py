@@ -1,0 +1,1 @@
+"""Kernels of the survey model (Toubia, Goldenberg & Garcia 2014)."""

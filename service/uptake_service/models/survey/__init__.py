@@ -1,0 +1,1 @@
+"""Penetration from early totals and a survey of recommendations (Toubia, Goldenberg & Garcia 2014)."""
