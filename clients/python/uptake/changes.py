@@ -1,0 +1,105 @@
+"""The requests that store data, written once for both clients. Each has a request id, so it is safe to repeat."""
+
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from datetime import timedelta
+from typing import TypedDict
+
+from uptake.data import LAUNCH_TABLES, NETWORK_TABLES, LaunchData, TableLike, chunks, whole
+from uptake.documents import Time, text_of
+from uptake.errors import bad_input
+from uptake.settings import as_settings
+from uptake.v1.launch_service_pb2 import AppendObservationsRequest, CreateLaunchRequest
+from uptake.v1.network_service_pb2 import CreateNetworkRequest
+from uptake.v1.observations_pb2 import Observations
+from uptake.v1.resources_pb2 import Launch, Network
+
+Tables = Observations | Mapping[str, TableLike]
+
+# What a call uploads for itself is deleted when it ends, or after this many seconds if the caller dies first.
+TEMPORARY = 3600.0
+DISCARDING = 10.0  # Seconds to spend on deleting it.
+
+
+class Batch(TypedDict, total=False):
+    """As in `uptake.v1.AppendObservationsRequest`."""
+
+    correct: Tables | None
+    retract: Tables | None
+    observed_until: Time | None
+    network: str | Network | None
+    request_id: str | None
+
+
+def name_of(resource: str | Launch | Network, collection: str) -> str:
+    """A resource's name, from itself, its name or its id."""
+    name = resource if isinstance(resource, str) else resource.name
+    return name if "/" in name else f"{collection}/{name}"
+
+
+def has_network(data: LaunchData) -> bool:
+    found = any(name in data.tables for name in NETWORK_TABLES)
+    if found and data.network:
+        raise bad_input("BAD_LAUNCH", "give either a stored network or tables of people and ties")
+    return found
+
+
+def network_upload(
+    data: LaunchData, network_id: str, ttl: float | None
+) -> Callable[[], Iterator[CreateNetworkRequest]]:
+    contents = data.contents(NETWORK_TABLES)
+    first = CreateNetworkRequest(
+        network_id=network_id.removeprefix("networks/"),
+        directed=as_settings(data.settings).directed,
+        request_id=uuid.uuid4().hex,
+        ttl=None if ttl is None else timedelta(seconds=ttl),
+    )
+
+    def messages() -> Iterator[CreateNetworkRequest]:
+        yield first
+        yield from (CreateNetworkRequest(chunk=chunk) for chunk in chunks(contents))
+
+    return messages
+
+
+def launch_upload(
+    data: LaunchData, launch_id: str, network: str, ttl: float | None
+) -> Callable[[], Iterator[CreateLaunchRequest]]:
+    contents = data.contents(LAUNCH_TABLES)
+    first = CreateLaunchRequest(
+        launch_id=launch_id.removeprefix("launches/"),
+        network=network and name_of(network, "networks"),
+        settings=as_settings(data.settings),
+        request_id=uuid.uuid4().hex,
+        ttl=None if ttl is None else timedelta(seconds=ttl),
+    )
+
+    def messages() -> Iterator[CreateLaunchRequest]:
+        yield first
+        yield from (CreateLaunchRequest(chunk=chunk) for chunk in chunks(contents))
+
+    return messages
+
+
+def append_request(launch: str | Launch, add: Tables | None, batch: Batch) -> AppendObservationsRequest:
+    if unknown := set(batch) - Batch.__optional_keys__:
+        raise TypeError(f"append() takes no argument {unknown.pop()!r}")
+    until, network = batch.get("observed_until"), batch.get("network")
+    return AppendObservationsRequest(
+        launch=name_of(launch, "launches"),
+        request_id=batch.get("request_id") or uuid.uuid4().hex,
+        add=_observations(add),
+        correct=_observations(batch.get("correct")),
+        retract=_observations(batch.get("retract")),
+        observed_until=None if until is None else text_of(until),
+        network=name_of(network, "networks") if network else "",
+    )
+
+
+def _observations(tables: Tables | None) -> Observations | None:
+    if tables is None or isinstance(tables, Observations):
+        return tables
+    data = LaunchData({name: rows for name, rows in tables.items() if not isinstance(rows, list) or rows})
+    if has_network(data):
+        raise bad_input("UNKNOWN_TABLE", "people and ties cannot be appended; create a network, and name it")
+    return whole(data.contents(LAUNCH_TABLES))

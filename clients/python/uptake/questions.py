@@ -1,0 +1,160 @@
+"""The five questions, written once for both clients."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Generic, TypedDict, TypeVar, Unpack
+
+from uptake.answers import OnProgress
+from uptake.data import LAUNCH_TABLES, NETWORK_TABLES, DataLike, LaunchData, as_data, size_of, whole
+from uptake.documents import Time, filled
+from uptake.scenarios import ScenariosLike, as_scenarios
+from uptake.settings import SettingsLike, as_settings, overridden
+from uptake.v1 import forecast_service_pb2 as service
+from uptake.v1.observations_pb2 import Observations
+from uptake.v1.question_pb2 import BacktestQuestion, Question, TargetQuestion
+from uptake.v1.resources_pb2 import Fit, Launch
+
+CallType = TypeVar("CallType")
+
+# A launch folder, a file or table of series, other data, or a stored launch or fit, by itself or by its name.
+Subject = DataLike | Observations | Launch | Fit
+Request = (
+    service.FitRequest
+    | service.PredictRequest
+    | service.ScenarioRequest
+    | service.TargetRequest
+    | service.BacktestRequest
+)
+
+STORED = re.compile(r"launches/[\w-]+(?P<fit>/fits/[\w-]+)?", re.ASCII)
+MOST_INLINE = 1 << 20  # Bytes. More is uploaded.
+
+
+class CallOptions(TypedDict, total=False):
+    settings: SettingsLike  # They override the launch's, as in {"model": "bass", "observed_until": 12, "runs": 500}.
+    progress: OnProgress | None  # Called with each stage, and with the early bands.
+    timeout: float | None  # Seconds for the whole call, retries included.
+
+
+class QuestionOptions(TypedDict, total=False):
+    """The fields of `uptake.v1.Question`."""
+
+    to: Time | None
+    horizon: float | None
+    step: float | None
+    levels: Sequence[float]
+    goal: float | None
+    segments: Sequence[str]
+    people: bool
+
+
+class ForecastOptions(CallOptions, QuestionOptions, total=False):
+    pass
+
+
+@dataclass(frozen=True)
+class Asking:
+    """A call that has not started. With `upload`, the request still lacks its source."""
+
+    method: str
+    request: Request
+    upload: LaunchData | None
+    progress: OnProgress | None
+    timeout: float | None
+
+
+class Questions(ABC, Generic[CallType]):
+    """Each method returns a call, which runs when it is read: `result()` gives its one answer, and iterating gives an
+    answer for each series of a batch as it arrives. Data that a call has to upload is deleted when the call ends.
+    """
+
+    def fit(self, subject: Subject, *, sources: bool = False, **options: Unpack[CallOptions]) -> CallType:
+        """Estimates the parameters; with `sources`, also each adopter's likeliest source."""
+        return self._ask("Fit", service.FitRequest(sources=sources), subject, options)
+
+    def predict(self, subject: Subject, **options: Unpack[ForecastOptions]) -> CallType:
+        """Forecasts up to the time `to`, or for `horizon` periods."""
+        return self._ask("Predict", service.PredictRequest(question=_question(options)), subject, options)
+
+    def scenario(self, subject: Subject, scenarios: ScenariosLike, **options: Unpack[ForecastOptions]) -> CallType:
+        """Forecasts the plan and each scenario. They may be a TOML file, messages, or plain data like the file's."""
+        request = service.ScenarioRequest(question=_question(options), scenarios=as_scenarios(scenarios))
+        return self._ask("Scenario", request, subject, options)
+
+    def target(
+        self,
+        subject: Subject,
+        *,
+        count: int,
+        to: Time | None = None,
+        horizon: float | None = None,
+        **options: Unpack[CallOptions],
+    ) -> CallType:
+        """Chooses `count` people to give the product to."""
+        question = filled(TargetQuestion(), {"count": count, "to": to, "horizon": horizon})
+        return self._ask("Target", service.TargetRequest(question=question), subject, options)
+
+    def backtest(
+        self,
+        subject: Subject,
+        *,
+        cutoffs: Sequence[Time] = (),
+        folds: int | None = None,
+        horizon: float | None = None,
+        segments: Sequence[str] = (),
+        **options: Unpack[CallOptions],
+    ) -> CallType:
+        """Refits at past cut-offs, and scores the forecasts."""
+        asked = {"cutoffs": cutoffs, "folds": folds, "horizon": horizon, "segments": segments}
+        request = service.BacktestRequest(question=filled(BacktestQuestion(), asked))
+        return self._ask("Backtest", request, subject, options)
+
+    @abstractmethod
+    def _call(self, asking: Asking) -> CallType: ...
+
+    def _ask(self, method: str, request: Request, subject: Subject, options: CallOptions) -> CallType:
+        if unknown := set(options) - set(
+            (ForecastOptions if method in ("Predict", "Scenario") else CallOptions).__optional_keys__
+        ):
+            raise TypeError(f"{method.lower()}() takes no argument {unknown.pop()!r}")
+        settings, upload = as_settings(options.get("settings")), None
+        if isinstance(subject, Launch | Fit):
+            setattr(request.source, "launch" if isinstance(subject, Launch) else "fit", subject.name)
+        elif isinstance(subject, str) and (name := STORED.fullmatch(subject)) and not Path(subject).exists():
+            setattr(request.source, "fit" if name["fit"] else "launch", subject)
+        elif isinstance(subject, Observations):
+            request.source.inline.CopyFrom(subject)
+        else:
+            data = as_data(subject)
+            settings = overridden(as_settings(data.settings), settings)
+            contents = data.contents(NETWORK_TABLES + LAUNCH_TABLES)
+            # What names people is uploaded, so that it can be deleted.
+            if data.network or {*NETWORK_TABLES, "adoptions"} & set(contents) or size_of(contents) > MOST_INLINE:
+                upload = replace(data, tables=contents, settings=settings)
+            else:
+                request.source.inline.CopyFrom(whole(contents))
+        if upload is None:
+            request.settings.CopyFrom(settings)
+        return self._call(Asking(method, request, upload, options.get("progress"), options.get("timeout")))
+
+
+def _question(options: ForecastOptions) -> Question:
+    asked: dict[str, Any] = {
+        name: value for name, value in options.items() if name in QuestionOptions.__optional_keys__
+    }
+    return filled(Question(), asked)
+
+
+def watch_request(
+    launch: str, settings: SettingsLike, scenarios: ScenariosLike, after_revision: int, question: QuestionOptions
+) -> service.WatchRequest:
+    return service.WatchRequest(
+        launch=launch,
+        settings=as_settings(settings),
+        question=filled(Question(), question),
+        scenarios=as_scenarios(scenarios),
+        after_revision=after_revision,
+    )

@@ -1,0 +1,1 @@
+"""Commands and reports. Those that ask questions reach the service only through the client."""
