@@ -57,7 +57,7 @@ class Regime:
         named = {"a": np.ones(len(draws)), **dict(zip(options.names, draws.T, strict=True))}
         named |= {name: np.full(len(draws), value) for name, value in scenario.parameters.items()}
         order = (("p1", "p2"), ("q1", "q2"), ("a11", "a22"))
-        p, q, a = (np.column_stack([named.get(name, named.get(name[0])) for name in pair]) for pair in order)
+        p, q, a = (np.column_stack([named[name if name in named else name[0]] for name in pair]) for pair in order)
         p, q = p * scenario.advertising, q * scenario.virality
         if options.form == "mixed":  # Bass's p and q are rates, so they may pass 1.
             return np.stack([p.clip(max=100), q.clip(max=100), a], axis=1)
