@@ -10,6 +10,14 @@ from uptake_service.models.family import Family
 FAMILIES = {
     "auto": "auto.model:AUTO",
     "network": "network.model:NETWORK",
+    "bass": "curves.bass:BASS",
+    "gompertz": "curves.classical:GOMPERTZ",
+    "logistic": "curves.classical:LOGISTIC",
+    "gamma_gompertz": "curves.classical:GAMMA_GOMPERTZ",
+    "shifted_gompertz": "curves.classical:SHIFTED_GOMPERTZ",
+    "weibull": "curves.classical:WEIBULL",
+    "churn": "churn.model:CHURN",
+    "graph_bass": "graph_bass.model:GRAPH_BASS",
     "survey": "survey.model:SURVEY",
 }
 

@@ -7,6 +7,9 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from uptake.v1 import churn_settings_pb2 as _churn_settings_pb2
+from uptake.v1 import curve_settings_pb2 as _curve_settings_pb2
+from uptake.v1 import graph_bass_settings_pb2 as _graph_bass_settings_pb2
 from uptake.v1 import hidden_network_settings_pb2 as _hidden_network_settings_pb2
 from uptake.v1 import network_settings_pb2 as _network_settings_pb2
 from uptake.v1 import survey_settings_pb2 as _survey_settings_pb2
@@ -106,6 +109,9 @@ class Settings(_message.Message):
     BOUNDS_FIELD_NUMBER: _builtins.int
     COVARIATES_FIELD_NUMBER: _builtins.int
     NETWORK_FIELD_NUMBER: _builtins.int
+    CURVE_FIELD_NUMBER: _builtins.int
+    GRAPH_BASS_FIELD_NUMBER: _builtins.int
+    CHURN_FIELD_NUMBER: _builtins.int
     HIDDEN_NETWORK_FIELD_NUMBER: _builtins.int
     SURVEY_FIELD_NUMBER: _builtins.int
     model: _builtins.str
@@ -144,6 +150,12 @@ class Settings(_message.Message):
         """Each family's own options, under the family's name."""
 
     @_builtins.property
+    def curve(self) -> _curve_settings_pb2.CurveSettings: ...
+    @_builtins.property
+    def graph_bass(self) -> _graph_bass_settings_pb2.GraphBassSettings: ...
+    @_builtins.property
+    def churn(self) -> _churn_settings_pb2.ChurnSettings: ...
+    @_builtins.property
     def hidden_network(self) -> _hidden_network_settings_pb2.HiddenNetworkSettings: ...
     @_builtins.property
     def survey(self) -> _survey_settings_pb2.SurveySettings: ...
@@ -163,12 +175,15 @@ class Settings(_message.Message):
         bounds: _abc.Mapping[_builtins.str, Global___Bounds] | None = ...,
         covariates: _abc.Mapping[_builtins.str, Global___Covariate] | None = ...,
         network: _network_settings_pb2.NetworkSettings | None = ...,
+        curve: _curve_settings_pb2.CurveSettings | None = ...,
+        graph_bass: _graph_bass_settings_pb2.GraphBassSettings | None = ...,
+        churn: _churn_settings_pb2.ChurnSettings | None = ...,
         hidden_network: _hidden_network_settings_pb2.HiddenNetworkSettings | None = ...,
         survey: _survey_settings_pb2.SurveySettings | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "directed", b"directed", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "churn", b"churn", "curve", b"curve", "directed", b"directed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "bounds", b"bounds", "covariates", b"covariates", "directed", b"directed", "fixed", b"fixed", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "products", b"products", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "bounds", b"bounds", "churn", b"churn", "covariates", b"covariates", "curve", b"curve", "directed", b"directed", "fixed", b"fixed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "products", b"products", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
     _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015

@@ -1,0 +1,1 @@
+"""Adoption with lapsing users (Brogliato 2018)."""

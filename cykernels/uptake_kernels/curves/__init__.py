@@ -1,0 +1,1 @@
+"""Adoption curves that have a closed form."""

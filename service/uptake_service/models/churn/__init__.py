@@ -1,0 +1,1 @@
+"""Active, lapsed and total users (Brogliato 2018)."""

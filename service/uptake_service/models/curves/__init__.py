@@ -1,0 +1,1 @@
+"""Adoption curves with a closed form: Bass and its classical rivals."""

@@ -1,0 +1,1 @@
+"""What the models of aggregate series share: observations, parameters, estimation, reports and forecasts."""

@@ -1,0 +1,119 @@
+"""Least squares, and the bootstrap around it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from uptake_kernels.series.bootstrap import Bootstrap
+from uptake_kernels.series.noise import FIRST_LASTING, NAMES
+from uptake_kernels.series.shape import Shape
+from uptake_service.arrays import Arrays, Floats
+from uptake_service.errors import InputError
+from uptake_service.launch.settings import Settings
+from uptake_service.models.family import Work
+from uptake_service.models.series.observations import Observations
+from uptake_service.models.series.parameters import Coefficient, Space, check_names, pinned_draw
+
+PAIRS = 100  # Of bootstrap draws.
+POINTS_PER_CALL = 20_000  # Pairs x observations between reports of progress.
+LEAST_RMSE = 1e-12  # Of the largest value. It keeps the likelihood of an exact fit finite.
+
+
+@dataclass(frozen=True)
+class Model:
+    """What a family brings to a fit."""
+
+    name: str
+    shape: Shape
+    coefficients: Sequence[Coefficient]  # The shape's parameters, in its order. Market size is implied.
+    starts: int = 24
+    polished: int = 3  # How many of the best starts are followed downhill.
+    held: Mapping[str, float] = field(default_factory=dict)  # Values for what the data could never identify.
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Parameters stand in the order m, then the model's coefficients."""
+
+    best: Floats
+    draws: Floats  # (draws, parameters)
+    noise: Arrays = field(default_factory=dict)  # Empty without data. `SeriesForecaster` reads it.
+    likeliest_noise: str = ""
+
+    @property
+    def state(self) -> Arrays:
+        return {"draws": self.draws, **self.noise}
+
+
+class Optimum:
+    """The least-squares fit, which no prior enters."""
+
+    def __init__(self, model: Model, observed: Observations, settings: Settings) -> None:
+        check_names(settings, model.name, model.coefficients)
+        self.model, self.observed, self._seed = model, observed, settings.seed
+        pins, top = {**model.held, **settings.fixed}, float(observed.tops.max())
+        self.space = space = Space(model.coefficients, pins, settings.bounds, observed.span, observed.unit, top)
+        self.free = len(space.places) + ("m" not in pins)
+        if "m" not in pins and "m" not in settings.bounds and not observed.values.any():
+            space.market_range, space.widths[-1] = (0.0, 0.0), 0.0  # Zeros have no scale to lend a prior.
+        self._kernel = Bootstrap(model.shape, observed, space)
+        self.x, self.market, self._sse, self.converged = self._kernel.solve(space.starts(model.starts), model.polished)
+        if not math.isfinite(self._sse):
+            raise InputError("BAD_SETTING", f"the {model.name} curve cannot be computed with these pins and bounds")
+        self.best = np.concatenate(((pins.get("m", self.market * observed.unit),), space.coefficients(self.x)))
+
+    @property
+    def sse(self) -> float:
+        return self._sse * self.observed.unit * self.observed.unit
+
+    @property
+    def r_squared(self) -> float | None:
+        deviations = self.observed.values - self.observed.values.sum() / len(self.observed.values)
+        total = float(deviations @ deviations)
+        return 1 - self._sse / total if total > LEAST_RMSE**2 else None
+
+    @property
+    def log_variance(self) -> float:
+        return math.log(max(self._sse / len(self.observed.values), LEAST_RMSE**2)) + 2 * math.log(self.observed.unit)
+
+    @property
+    def bic(self) -> float:
+        count = len(self.observed.values)
+        return count * self.log_variance + self.free * math.log(count)
+
+    def bootstrap(self, work: Work) -> Estimate:
+        observed, space = self.observed, self.space
+        chances = self._kernel.weigh(self.x, space.centres, space.widths, observed.tops)
+        size = max(1, POINTS_PER_CALL // len(observed.values))
+        parts = []
+        for first in range(0, PAIRS, size):
+            work.progress("bootstrapping", 2 * first, 2 * PAIRS)
+            parts.append(self._kernel.draw(first, min(size, PAIRS - first), self._seed))
+        draws, kinds, sigmas, misses = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        least, most = space.market_range
+        draws[:, 0] = draws[:, 0] * observed.unit if least < most else self.best[0]
+
+        # Lasting noise sets out from the last observation, where the draws agree. The bands must stay centred on the
+        # curve, so the mean miss becomes a spread, `gaps`, rather than a shift.
+        misses *= observed.unit
+        lasting = kinds >= FIRST_LASTING
+        gaps = lasting @ misses / max(1, np.count_nonzero(lasting))
+        seen = [observed.series.get(row) for row in range(len(observed.tops))]
+        noise: Arrays = {
+            "kinds": kinds,
+            "sigmas": sigmas,
+            "offsets": np.ascontiguousarray((misses - gaps).T),
+            "gaps": gaps,
+            "tops": observed.tops * [observed.unit if one else 0.0 for one in seen],
+            "rising": np.array([observed.steps.min() >= 0 and bool(one and one.kind != "active") for one in seen]),
+            "span": np.array([observed.span]),
+        }
+        return Estimate(self.best, draws, noise, NAMES[chances.index(max(chances))])
+
+
+def without_data(model: Model, settings: Settings) -> Estimate:
+    check_names(settings, model.name, model.coefficients)
+    best = pinned_draw({**model.held, **settings.fixed}, model.name, model.coefficients)
+    return Estimate(best, best[None, :])

@@ -1,0 +1,158 @@
+"""A series model's fit: parameters with intervals, measures of fit, and reasons for doubt."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from uptake_service.arrays import Floats
+from uptake_service.errors import InputError
+from uptake_service.launch.data import Launch
+from uptake_service.models.family import Fit, Work
+from uptake_service.models.series.estimation import Estimate, Model, Optimum, without_data
+from uptake_service.models.series.observations import Observations
+from uptake_service.models.summary import Cause, FitResult, Parameter, Quantity
+
+Status = Literal["estimated", "bound", "unidentified"]
+
+WIDEST_MARKET = 4.0  # Market size is not identified if its interval spans more than this factor.
+MOSTLY_PRIOR = 0.7  # Nor is a coefficient whose interval is this share of its prior's.
+AT_LIMIT = 1e-6
+FEWEST_SPARE = 2  # Points beyond the number of free parameters, below which a series is very short.
+
+
+@dataclass
+class Findings:
+    """What a family adds to the common report."""
+
+    quantities: list[Quantity] = field(default_factory=list)
+    causes: list[Cause] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    choices: dict[str, str] = field(default_factory=dict)
+    statistics: dict[str, float] = field(default_factory=dict)
+
+
+# Takes the estimate in row 0 and the draws below it, each with m and then the coefficients.
+Describe = Callable[[Floats], Findings]
+
+
+def fit_series(launch: Launch, model: Model, observed: Observations | None, work: Work, describe: Describe) -> Fit:
+    """The whole fit of one model."""
+    return report(launch, model, observed and Optimum(model, observed, launch.settings), work, describe)
+
+
+def report(launch: Launch, model: Model, optimum: Optimum | None, work: Work, describe: Describe) -> Fit:
+    """Bootstraps an optimum, or for want of one runs from the pins."""
+    estimate = optimum.bootstrap(work) if optimum else without_data(model, launch.settings)
+    found = describe(np.concatenate((estimate.best[None, :], estimate.draws)))
+    parameters = _parameters(launch, model, estimate, optimum)
+    count, log_likelihood, warnings = 0, None, []
+    if optimum:
+        count = len(optimum.observed.values)
+        log_likelihood = -count / 2 * (optimum.log_variance + math.log(2 * math.pi) + 1)
+        measures = {"sse": optimum.sse, "r_squared": optimum.r_squared, "bic": optimum.bic}
+        found.statistics |= {name: x for name, x in measures.items() if x is not None and math.isfinite(x)}
+        found.choices["noise"] = estimate.likeliest_noise
+        warnings = _doubts(model, optimum, parameters)
+    else:
+        found.notes.append("there are no observations, so the forecast has no noise")
+    result = FitResult(
+        model=model.name,
+        parameters=parameters,
+        converged=optimum.converged if optimum else True,
+        observations=count,
+        log_likelihood=log_likelihood,
+        warnings=warnings + found.warnings,
+        notes=found.notes,
+        statistics=found.statistics,
+        choices=found.choices,
+        quantities=found.quantities,
+        causes=found.causes,
+    )
+    return Fit(result, estimate.state)
+
+
+def quantity(name: str, values: Floats, launch: Launch | None = None) -> list[Quantity]:
+    """From its value at the estimate and then in each draw; nothing if it is infinite. With a launch, it is a time."""
+    best, ordered = float(values[0]), np.sort(values[1:])
+    if not math.isfinite(best):
+        return []
+    tail = _tail(len(ordered))
+    lower, upper = min(best, float(ordered[tail])), max(float(ordered[-1 - tail]), best)
+    return [Quantity(name, best, lower, upper if math.isfinite(upper) else None, launch and _label(launch, best))]
+
+
+def _label(launch: Launch, time: float) -> str | None:
+    period = launch.clock.resolution
+    try:
+        return launch.clock.label(max(1, math.ceil(time / period)) * period if period else time)
+    except InputError:  # Past the end of the calendar.
+        return None
+
+
+def _tail(draws: int) -> int:
+    """How many draws lie beyond each end of a 95% interval."""
+    return max(0, (draws + 1) // 40 - 1)
+
+
+def _parameters(launch: Launch, model: Model, estimate: Estimate, optimum: Optimum | None) -> list[Parameter]:
+    draws, best = estimate.draws, estimate.best
+    ordered, tail = np.sort(draws.T), _tail(len(draws))
+    lowers, uppers = ordered[:, tail].tolist(), ordered[:, -1 - tail].tolist()
+    # About the estimate rather than the draws' mean, which lies elsewhere when the noise is not constant.
+    sizes = np.maximum(np.abs(best), np.abs(ordered[:, -1])) + 1e-300
+    errors = (np.sqrt((((draws - best) / sizes) ** 2).sum(axis=0) / len(draws)) * sizes).tolist()
+    names = ["m", *(one.name for one in model.coefficients)]
+    parameters = []
+    for place, (name, value) in enumerate(zip(names, best.tolist(), strict=True)):
+        if name in launch.settings.fixed:
+            parameters.append(Parameter.fixed(name, value))
+        elif optimum is None or name in model.held:
+            parameters.append(Parameter(name, value, 0.0, value, value, "unidentified"))
+        else:
+            lower, upper = min(lowers[place], value), max(uppers[place], value)
+            bound, vague = _standing(launch, optimum, place, lower, upper)
+            status: Status = "bound" if bound else "unidentified" if vague else "estimated"
+            parameters.append(Parameter(name, value, errors[place], lower, upper, status))
+    return parameters
+
+
+def _standing(launch: Launch, optimum: Optimum, place: int, lower: float, upper: float) -> tuple[bool, bool]:
+    """Whether a parameter sits at a limit, and whether the data leave it open."""
+    space = optimum.space
+    if place == 0:
+        at_limit = any(math.isclose(optimum.market, limit, rel_tol=AT_LIMIT) for limit in space.market_range)
+        return at_limit and "m" in launch.settings.bounds, at_limit or upper > WIDEST_MARKET * lower
+    axis = space.places.tolist().index(place - 1)
+    x = optimum.x[axis]
+    length = math.log(upper / lower) if space.logs[axis] else (upper - lower) / space.units[axis]
+    at_limit = min(x - space.lower[axis], space.upper[axis] - x) < AT_LIMIT
+    return at_limit, length > MOSTLY_PRIOR * 4 * space.widths[axis]
+
+
+def _doubts(model: Model, optimum: Optimum, parameters: list[Parameter]) -> list[str]:
+    observed, doubts = optimum.observed, []
+    if (count := len(observed.values)) < optimum.free + FEWEST_SPARE:
+        doubts.append(
+            f"the series is very short, with {count} points for {optimum.free} free parameters: "
+            "the forecast rests largely on weak priors and on an assumed level of noise"
+        )
+    for series in observed.series.values():
+        if not series.values.any():
+            doubts.append(f"the series {series.name!r} is all zeros" if series.name else "the series is all zeros")
+        elif len(series.values) > 1 and series.values.min() == series.values.max():
+            doubts.append("the series is flat, so it says little about the shape of the curve")
+    if parameters[0].status == "unidentified":
+        doubts.append(
+            "market size m is not identified by these data, as is usual before a peak: the forecast draws it from "
+            "a weak prior; pin or bound m if you know it"
+        )
+    if vague := [one.name for one in parameters[1:] if one.status == "unidentified" and one.name not in model.held]:
+        doubts.append(f"the data say little about {', '.join(vague)}")
+    doubts += [f"{one.name} sits at its bound, {one.estimate:.4g}" for one in parameters if one.status == "bound"]
+    if not optimum.converged:
+        doubts.append("least squares did not converge: the fit was still improving slowly")
+    return doubts
