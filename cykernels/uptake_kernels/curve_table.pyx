@@ -1,23 +1,13 @@
 """Simulated curves stored over an even grid of two parameters, and read anywhere between."""
 
-import numpy as np
-
 from libc.math cimport fmax, fmin
 
 
 cdef inline Py_ssize_t _weigh(double at, double first, double last, Py_ssize_t size, double* weights) noexcept nogil:
-    """The first of the four nearest nodes, with their weights in the cubic through them."""
     if size == 1:
         weights[0] = 1
         return 0
-    at = fmin(fmax((at - first) / (last - first), 0), 1) * (size - 1)
-    cdef Py_ssize_t node = min(max(<Py_ssize_t>at - 1, 0), size - 4)
-    at -= node
-    weights[0] = (1 - at) * (at - 2) * (at - 3) / 6
-    weights[1] = at * (at - 2) * (at - 3) / 2
-    weights[2] = at * (1 - at) * (at - 3) / 2
-    weights[3] = at * (at - 1) * (at - 2) / 6
-    return node
+    return cubic_weights(fmin(fmax((at - first) / (last - first), 0), 1) * (size - 1), size, weights)
 
 
 cdef class CurveTable:
@@ -46,12 +36,3 @@ cdef class CurveTable:
                 node, weight = &self.curves[row + i, column + j, 0], across[i] * down[j]
                 for point in range(points):
                     curve[point] += weight * node[point]
-
-    def at(self, const double[::1] xs, const double[::1] ys):
-        """A curve for each pair."""
-        cdef double[:, ::1] curves = np.empty((xs.shape[0], self.curves.shape[2]))
-        cdef Py_ssize_t i
-        with nogil:
-            for i in range(xs.shape[0] if curves.shape[1] else 0):
-                self.read(xs[i], ys[i], &curves[i, 0])
-        return np.asarray(curves)

@@ -18,6 +18,7 @@ FAMILIES = {
     "weibull": "curves.classical:WEIBULL",
     "churn": "churn.model:CHURN",
     "graph_bass": "graph_bass.model:GRAPH_BASS",
+    "hidden_network": "hidden_network.model:HIDDEN_NETWORK",
     "survey": "survey.model:SURVEY",
 }
 

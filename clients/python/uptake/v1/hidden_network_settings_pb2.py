@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'uptake/v1/hidden_network_settings.proto\x12\tuptake.v1\"i\n\x15HiddenNetworkSettings\x12\x15\n\x08\x66orecast\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x10\n\x08networks\x18\x02 \x03(\t\x12\x11\n\x04step\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\x0b\n\t_forecastB\x07\n\x05_stepb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'uptake/v1/hidden_network_settings.proto\x12\tuptake.v1\"M\n\x15HiddenNetworkSettings\x12\x15\n\x08\x66orecast\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x10\n\x08networks\x18\x02 \x03(\tB\x0b\n\t_forecastb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,5 +32,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'uptake.v1.hidden_network_se
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_HIDDENNETWORKSETTINGS']._serialized_start=54
-  _globals['_HIDDENNETWORKSETTINGS']._serialized_end=159
+  _globals['_HIDDENNETWORKSETTINGS']._serialized_end=131
 # @@protoc_insertion_point(module_scope)

@@ -26,11 +26,8 @@ class HiddenNetworkSettings(_message.Message):
 
     FORECAST_FIELD_NUMBER: _builtins.int
     NETWORKS_FIELD_NUMBER: _builtins.int
-    STEP_FIELD_NUMBER: _builtins.int
     forecast: _builtins.str
     """Which forecast to make: "weighted" (the default), "predicted" or "average"."""
-    step: _builtins.float
-    """The time in which every agent decides once. Unset, it follows from the length and pace of the series."""
     @_builtins.property
     def networks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The candidates, among "lattice", "small_world_low", "small_world_high", "regular", "erdos_renyi", "scale_free" and
@@ -42,19 +39,13 @@ class HiddenNetworkSettings(_message.Message):
         *,
         forecast: _builtins.str | None = ...,
         networks: _abc.Iterable[_builtins.str] | None = ...,
-        step: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_forecast", b"_forecast", "_step", b"_step", "forecast", b"forecast", "step", b"step"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_forecast", b"_forecast", "forecast", b"forecast"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_forecast", b"_forecast", "_step", b"_step", "forecast", b"forecast", "networks", b"networks", "step", b"step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_forecast", b"_forecast", "forecast", b"forecast", "networks", b"networks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__forecast: _TypeAlias = _typing.Literal["forecast"]  # noqa: Y015
     _WhichOneofArgType__forecast: _TypeAlias = _typing.Literal["_forecast", b"_forecast"]  # noqa: Y015
-    _WhichOneofReturnType__step: _TypeAlias = _typing.Literal["step"]  # noqa: Y015
-    _WhichOneofArgType__step: _TypeAlias = _typing.Literal["_step", b"_step"]  # noqa: Y015
-    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__forecast) -> _WhichOneofReturnType__forecast | None: ...
-    @_typing.overload
-    def WhichOneof(self, oneof_group: _WhichOneofArgType__step) -> _WhichOneofReturnType__step | None: ...
 
 Global___HiddenNetworkSettings: _TypeAlias = HiddenNetworkSettings  # noqa: Y015

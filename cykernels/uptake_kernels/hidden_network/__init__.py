@@ -1,0 +1,1 @@
+"""Kernels of the hidden-network model (after Xiao & Han 2016)."""
