@@ -45,8 +45,6 @@ def backtest(launch: Launch, question: BacktestQuestion, work: Work) -> Backtest
         quiet = changed(work, progress=progress)
         try:
             fit = fit_launch(past, quiet)
-            if question.segments and fit.result.model != "network":
-                raise InputError("BAD_QUESTION", f"the {fit.result.model} model knows no segments")
             (sample,) = Runs(past, fit, [Outlook(times, segments=question.segments)], quiet).draw_all()
         except InputError as error:
             warnings.append(f"no forecast from {launch.clock.label(cutoff)}: {error}")

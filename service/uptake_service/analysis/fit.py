@@ -2,8 +2,9 @@
 
 from msgspec.structs import replace
 
+from uptake_service.errors import InputError
 from uptake_service.launch.data import Launch
-from uptake_service.models.family import Fit, Work
+from uptake_service.models.family import Fit, PersonalFamily, Work
 from uptake_service.models.registry import family
 
 
@@ -17,3 +18,12 @@ def fit_launch(launch: Launch, work: Work, previous: Fit | None = None) -> Fit:
         warnings=[*launch.warnings, *fit.result.warnings],
     )
     return Fit(result, fit.state)
+
+
+def personal_family(fit: Fit) -> PersonalFamily:
+    model = family(fit.result.model)
+    if not isinstance(model, PersonalFamily):
+        raise InputError(
+            "BAD_QUESTION", f"the {fit.result.model} model knows no people or segments; the network model does"
+        )
+    return model

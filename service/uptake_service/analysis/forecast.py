@@ -48,9 +48,6 @@ class Forecasting:
         self._times = question_times(launch, question, scenarios)
         self._labels = [launch.clock.label(time) for time in self._times[1:].tolist()]
         self._names = [BASELINE, *(scenario.name for scenario in scenarios)] if scenarios else [""]
-        if (question.people or question.segments) and fit.result.model != "network":
-            problem = f"the {fit.result.model} model knows no people or segments; the network model does"
-            raise InputError("BAD_QUESTION", problem)
         outlooks = [Outlook(self._times, NO_CHANGE, question.segments, question.people)]
         outlooks += [Outlook(self._times, scenario, question.segments) for scenario in scenarios]
         self.runs = Runs(launch, fit, outlooks, work)
@@ -80,7 +77,10 @@ class Forecasting:
         waiting = np.ones(network.size, np.bool_)
         if self._launch.adoptions is not None:
             waiting[self._launch.adoptions.people] = False
-        chances = np.clip(sums[waiting] / (CERTAIN * len(samples[0].paths[0].values)), 0, 1)
+        hazard, adopted = sums[:, waiting] / (CERTAIN * len(samples[0].paths[0].values))
+        # Both estimate the chance. The hazard is the steadier where that is small, the count where it is near 1.
+        weight = np.minimum(hazard, 1)
+        chances = np.minimum(weight * adopted + (1 - weight) * hazard, 1)
         return pa.table({"id": network.ids.filter(pa.array(waiting)), "probability": chances})
 
     def _trajectory(self, paths: Paths, sample: Sample, baseline: Sample | None) -> Trajectory:

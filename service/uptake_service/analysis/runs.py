@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from uptake_service import limits
+from uptake_service.analysis.fit import personal_family
 from uptake_service.launch.data import Launch
 from uptake_service.models.family import Fit, Outlook, Paths, Sample, Work
 from uptake_service.models.registry import family
@@ -16,6 +17,8 @@ class Runs:
     def __init__(self, launch: Launch, fit: Fit, outlooks: Sequence[Outlook], work: Work) -> None:
         model = family(fit.result.model)
         for outlook in outlooks:
+            if outlook.people or outlook.segments:
+                personal_family(fit)
             outlook.scenario.check(fit.result.model, model.levers)
         self._forecasters = [model.forecaster(launch, fit, outlook, work) for outlook in outlooks]
         self._seed = launch.settings.seed

@@ -1,7 +1,6 @@
 """Eigenvector centrality."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from uptake_service.arrays import Floats
 from uptake_service.launch.network import Network
@@ -12,6 +11,8 @@ TOLERANCE = 1e-8
 
 def eigenvector_centrality(network: Network) -> Floats:
     """For the uploaded people, with the largest value 1. The direction of ties is ignored."""
+    from scipy.sparse import csr_array  # Slow to import, and seldom needed.
+
     size = network.size - network.newcomers
     ties = csr_array((np.ones(len(network.targets)), network.targets, network.offsets[: size + 1]), (size, size))
     if network.directed:

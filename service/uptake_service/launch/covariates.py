@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from uptake_service import limits
-from uptake_service.arrays import Array, Floats
+from uptake_service.arrays import Floats
 from uptake_service.errors import InputError, bad_setting, suggestion
 from uptake_service.launch.centrality import eigenvector_centrality
 from uptake_service.launch.columns import Column, Columns, Levels, Numbers
@@ -128,44 +128,6 @@ class PeopleCovariates(Covariates):
             uploaded = network.cache("eigenvector", lambda: {"values": eigenvector_centrality(network)})["values"]
             return Numbers(np.concatenate([uploaded, np.zeros(network.newcomers)]))
         return super()._source(name, recipe)
-
-
-class TieCovariates(Covariates):
-    """Each has a value for every entry of `Network.targets`."""
-
-    def __init__(self, people: PeopleCovariates) -> None:
-        super().__init__(people.network.ties, people.recipes)
-        self.people, self.network = people, people.network
-        self._by_row = Covariates(self.columns, self.recipes)
-        self._by_row.missing = self.missing
-
-    def __getitem__(self, name: str) -> Column:
-        if self._compares_people(name):
-            return super().__getitem__(name)
-        # Made by row first, so that the two directions of a tie get the same imputed value.
-        return self._by_row[name].take(self.network.tie_rows)
-
-    def _compares_people(self, name: str) -> bool:
-        for _ in self.recipes:  # A chain of recipes is no longer than this, unless it is a circle.
-            recipe = self.recipes.get(name, AS_IT_IS)
-            if recipe.same or recipe.apart:
-                return True
-            name = recipe.column
-        return False
-
-    def _source(self, name: str, recipe: Covariate) -> Column:
-        if not (recipe.same or recipe.apart):
-            return super()._source(name, recipe)
-        column = self.people[recipe.same or recipe.apart]
-        values: Array = column.codes if isinstance(column, Levels) else column.values
-        ours, theirs = np.repeat(values, self.network.degrees), values[self.network.targets]
-        compared = (ours == theirs if recipe.same else np.abs(ours - theirs)).astype(np.float64)
-        if isinstance(column, Levels) and MISSING in column.labels:
-            unknown = (ours == column.labels.index(MISSING)) | (theirs == column.labels.index(MISSING))
-            if recipe.apart and recipe.missing != "level" and unknown.any():
-                raise bad_setting(f"covariates.{name}", 'needs missing = "level", as the column that it compares has')
-            compared[unknown] = 0.0 if recipe.same else np.nan  # Two unknown values are not known to be the same.
-        return Numbers(compared)
 
 
 def people_levels(launch: Launch, name: str) -> Levels:

@@ -52,7 +52,7 @@ class Network:
         found = np.flatnonzero(hits >= 0)
         positions = np.full(len(encoded.dictionary), -1, np.int32)
         positions[hits[found]] = found
-        return positions[np.asarray(encoded.indices)]
+        return np.asarray(positions[encoded.indices.to_numpy()])
 
     def names(self, people: Array) -> list[str]:
         return list(self.ids.take(pa.array(people, pa.int64())).to_pylist())

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
+
+import pyarrow as pa
 
 from uptake_service.arrays import Arrays, Floats, Ints
 from uptake_service.launch.data import Launch
@@ -60,7 +62,8 @@ class Sample:
     paths: list[Paths]  # Each product's headline measure comes before its others.
     causes: dict[tuple[CauseKind, str], Floats] = field(default_factory=dict)  # New adoptions in each run.
     segments: dict[tuple[str, str], Floats] = field(default_factory=dict)  # The same, by column and level.
-    people: Ints | None = None  # Each person's chance of adopting, in units of 1 / CERTAIN, summed over the runs.
+    # (2, people), summed over the runs, in units of 1 / CERTAIN: the hazard that each underwent, and their adoptions.
+    people: Ints | None = None
 
 
 class Forecaster(Protocol):
@@ -85,3 +88,14 @@ class Family(Protocol):
         """Raises InputError if the launch does not suit. A fit to an earlier revision may serve as a warm start."""
 
     def forecaster(self, launch: Launch, fit: Fit, outlook: Outlook, work: Work) -> Forecaster: ...
+
+
+@runtime_checkable
+class PersonalFamily(Protocol):
+    """A family that models each person. It also obeys `Outlook.segments` and `Outlook.people`."""
+
+    def sources(self, launch: Launch, fit: Fit, work: Work) -> pa.Table:
+        """The likeliest cause of each adoption."""
+
+    def seeds(self, launch: Launch, fit: Fit, count: int, horizon: float, work: Work) -> list[tuple[str, float]]:
+        """The ids of those to give the product to, each with the extra adoptions that they add."""

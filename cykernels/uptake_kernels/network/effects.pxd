@@ -1,0 +1,63 @@
+cimport cython
+from libc.math cimport exp
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
+
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void*) noexcept nogil
+
+
+# One run's multiplier for each person or tie, scaled so that none exceeds 1.
+cdef struct Effect:
+    const uint16_t* cells
+    Py_ssize_t mask  # 0 where all are in one cell, and `cells` has a single entry; otherwise all ones.
+    const float* numbers
+    Py_ssize_t k
+    const double* ceilings  # For each cell. Exact if there are no numbers.
+    const double* logs
+    const double* slopes
+
+
+@cython.final
+cdef class Effects:
+    cdef const uint16_t[::1] cells
+    cdef const float[:, ::1] numbers
+    cdef const double[:, ::1] ceilings, logs, slopes
+
+    cdef Effect of_run(self, Py_ssize_t run) noexcept nogil
+
+
+cdef inline double ceiling(const Effect* effect, Py_ssize_t index) noexcept nogil:
+    return effect.ceilings[effect.cells[index & effect.mask]]
+
+
+cdef inline double multiplier(const Effect* effect, Py_ssize_t index) noexcept nogil:
+    if not effect.k:
+        return ceiling(effect, index)
+    cdef double total = effect.logs[effect.cells[index & effect.mask]]
+    cdef Py_ssize_t a
+    for a in range(effect.k):
+        total += effect.numbers[index * effect.k + a] * effect.slopes[a]
+    return exp(total)
+
+
+cdef inline void fetch(const Effect* effect, Py_ssize_t index) noexcept nogil:
+    prefetch(effect.cells + (index & effect.mask))
+    prefetch(effect.numbers + index * effect.k)
+
+
+@cython.final
+cdef class Draws:
+    cdef Effects influencer, susceptible, tie, outside
+    cdef const double[::1] viral, windows
+
+
+@cython.final
+cdef class Market:
+    cdef const int64_t[::1] offsets, cell_starts
+    cdef const int32_t[::1] targets, members
+    cdef const uint64_t[::1] adopted
+    cdef Py_ssize_t people
+
+
+cdef inline bint has(const uint64_t* bits, Py_ssize_t index) noexcept nogil:
+    return (bits[index >> 6] >> (index & 63)) & 1

@@ -1,0 +1,139 @@
+"""Adoptions from outside influence (eq. 2), drawn as one Poisson stream.
+
+Each person adopts on reaching a dose of their own, where the dose is the integral of the outside rate. Campaigns change
+only how fast it mounts, so scenarios that share a key move the same people earlier or later.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from uptake_kernels.network.agenda cimport Agenda, Event, bucket_of, schedule
+from uptake_kernels.network.effects cimport Effect, Market, ceiling, has, multiplier, prefetch
+from uptake_kernels.network.ziggurat cimport quick_exponential
+from uptake_kernels.rng cimport substream, uniform
+
+cdef enum:
+    BATCH = 64
+
+
+@cython.final
+cdef class Outside:
+    """
+    edges      (spans + 1,) the times between which campaigns are constant
+    doses      (runs, groups, spans + 1) by each edge, for a person whose multiplier is 1
+    audiences  (people,) each person's group, or empty if there is one group
+    """
+
+    def __init__(self, edges, doses, audiences, Py_ssize_t cells):
+        self.edges, self.doses, self.audiences = edges, doses, audiences
+        self.spans, self.groups = len(edges) - 1, doses.shape[1]
+        self.keeps, self.aliases, self.stack = np.empty(cells), np.empty(cells, np.int32), np.empty(cells, np.int32)
+        self.cursors = np.empty(self.groups, np.int32)
+
+    cdef double dose(self, Py_ssize_t run, Py_ssize_t person, double time) noexcept nogil:
+        cdef const double* doses = &self.doses[run, self.audiences[person] if self.groups > 1 else 0, 0]
+        if time >= self.edges[self.spans]:
+            return doses[self.spans]
+        cdef Py_ssize_t span = self._span(&self.edges[0], time)
+        cdef double part = (time - self.edges[span]) / (self.edges[span + 1] - self.edges[span])
+        return doses[span] + part * (doses[span + 1] - doses[span])
+
+    cdef void fill(self, Agenda* agenda, Market market, const Effect* effect, Py_ssize_t run,
+                   uint64_t key) noexcept nogil:
+        """Schedules every outside adoption of a run. An event's cause is group * spans + span."""
+        cdef double total = self._deal_cells(market, effect), most = 0, dose = 0, spot
+        cdef Py_ssize_t cells = self.keeps.shape[0], group, cell, span, count = BATCH, i
+        cdef uint64_t state = substream(key, 0), thinning = substream(key, 1), stream
+        cdef double batch_doses[BATCH]
+        cdef int64_t places[BATCH]
+        cdef int32_t person
+        cdef const double* doses
+        if not total > 0:
+            return
+        for group in range(self.groups):
+            most = max(most, self.doses[run, group, self.spans])
+            self.cursors[group] = 0
+        # Once the stream has drawn as many as there are people, it is cheaper to ask each of them.
+        cdef double switch = min(most, market.people / total), gap = 1 / total
+
+        while count == BATCH:
+            count = 0
+            while count < BATCH:
+                dose += gap * quick_exponential(&state)
+                if not dose < switch:
+                    break
+                spot = uniform(&state) * cells
+                cell = <Py_ssize_t>spot
+                cell += (spot - cell >= self.keeps[cell]) * (self.aliases[cell] - cell)
+                places[count] = market.cell_starts[cell] + <int64_t>(
+                    uniform(&state) * (market.cell_starts[cell + 1] - market.cell_starts[cell]))
+                prefetch(&market.members[places[count]])
+                batch_doses[count] = dose
+                count += 1
+            for i in range(count):
+                person = market.members[places[i]]
+                if effect.k and uniform(&thinning) * ceiling(effect, person) >= multiplier(effect, person):
+                    continue
+                group = self.audiences[person] if self.groups > 1 else 0
+                doses, span = &self.doses[run, group, 0], self.cursors[group]
+                while span < self.spans and doses[span + 1] <= batch_doses[i]:
+                    span += 1
+                self.cursors[group] = span
+                if span < self.spans:
+                    self._book(agenda, doses, group, span, person, batch_doses[i])
+
+        if switch < most:
+            for person in range(market.people):
+                if has(&market.adopted[0], person):
+                    continue
+                stream = substream(key, 2 + person)
+                dose = switch + quick_exponential(&stream) / multiplier(effect, person)
+                group = self.audiences[person] if self.groups > 1 else 0
+                doses = &self.doses[run, group, 0]
+                if dose < doses[self.spans]:
+                    self._book(agenda, doses, group, self._span(doses, dose), person, dose)
+
+    cdef double _deal_cells(self, Market market, const Effect* effect) noexcept nogil:
+        """Builds Walker's alias table over the cells' total ceilings, and returns their sum."""
+        cdef Py_ssize_t cells = self.keeps.shape[0], cell, small = 0, large = cells, donor
+        cdef double total = 0
+        for cell in range(cells):
+            self.keeps[cell] = effect.ceilings[cell] * (market.cell_starts[cell + 1] - market.cell_starts[cell])
+            total += self.keeps[cell]
+        for cell in range(cells):
+            self.keeps[cell] *= cells / total
+            self.aliases[cell] = cell
+            if self.keeps[cell] < 1:
+                self.stack[small] = cell
+                small += 1
+            else:
+                large -= 1
+                self.stack[large] = cell
+        while small and large < cells:
+            small -= 1
+            cell, donor = self.stack[small], self.stack[large]
+            self.aliases[cell] = donor
+            self.keeps[donor] -= 1 - self.keeps[cell]
+            if self.keeps[donor] < 1:
+                self.stack[small] = donor
+                small, large = small + 1, large + 1
+        return total
+
+    cdef Py_ssize_t _span(self, const double* doses, double dose) noexcept nogil:
+        """The last span that starts at or below the dose."""
+        cdef Py_ssize_t low = 0, high = self.spans, middle
+        while high - low > 1:
+            middle = (low + high) >> 1
+            if doses[middle] <= dose:
+                low = middle
+            else:
+                high = middle
+        return low
+
+    cdef void _book(self, Agenda* agenda, const double* doses, Py_ssize_t group, Py_ssize_t span, int32_t person,
+                    double dose) noexcept nogil:
+        cdef double part = (dose - doses[span]) / (doses[span + 1] - doses[span])
+        cdef double time = self.edges[span] + part * (self.edges[span + 1] - self.edges[span])
+        schedule(agenda, bucket_of(agenda, time), Event(time, person, <int32_t>(group * self.spans + span)))

@@ -1,0 +1,82 @@
+"""Metropolis sweeps over adoption times that are known only to their period."""
+
+import numpy as np
+
+from libc.math cimport exp
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from uptake_kernels.rng cimport scramble, uniform
+
+
+cdef inline bint _acts(double source, double target, double window) noexcept nogil:
+    return (source < target) & (target - source <= window)
+
+
+cdef inline double _overlap(double source, double target, double window) noexcept nogil:
+    """For how long after the launch the source had influence while the target had not adopted."""
+    return max(min(source + window, target) - max(source, 0.0), 0.0)
+
+
+def redraw(
+    double[::1] times,
+    const double[::1] period_ends,
+    double period,
+    Py_ssize_t given,
+    const int64_t[::1] in_starts,  # Pairs are sorted by target.
+    const int32_t[::1] sources,
+    const int32_t[::1] targets,
+    const int64_t[::1] out_starts,  # `out_pairs` lists them by source.
+    const int32_t[::1] out_pairs,
+    const double[::1] pair_rates,
+    const double[::1] outside_rates,  # Each adopter's, in their period.
+    const double[::1] idle_rates,  # Each adopter's total along ties to people who have not adopted.
+    double window,
+    double now,
+    int sweeps,
+    uint64_t seed,
+):
+    """Updates `times` in place, each in turn by a uniform proposal within its period."""
+    cdef Py_ssize_t count = times.shape[0], k, r, i, j
+    cdef uint64_t state = scramble(seed)
+    # Word of mouth on each adopter when they adopted. The count of its sources keeps a sum of none at exactly 0.
+    cdef double[::1] pressure = np.zeros(count)
+    cdef int32_t[::1] voices = np.zeros(count, np.int32)
+    cdef double old, new, ratio, exposure, own, other
+    cdef int heard, change, _sweep
+
+    with nogil:
+        for r in range(sources.shape[0]):
+            if _acts(times[sources[r]], times[targets[r]], window):
+                pressure[targets[r]] += pair_rates[r]
+                voices[targets[r]] += 1
+        for _sweep in range(sweeps):
+            for k in range(given, count):
+                old, new = times[k], period_ends[k] - period * uniform(&state)
+                exposure = outside_rates[k] * (new - old)
+                exposure += idle_rates[k] * (_overlap(new, now, window) - _overlap(old, now, window))
+                own, heard = 0, 0
+                for r in range(in_starts[k], in_starts[k + 1]):
+                    other = times[sources[r]]
+                    exposure += pair_rates[r] * (_overlap(other, new, window) - _overlap(other, old, window))
+                    change = _acts(other, new, window)
+                    own += change * pair_rates[r]
+                    heard += change
+                ratio = (outside_rates[k] + own) / (outside_rates[k] + pressure[k])
+                for i in range(out_starts[k], out_starts[k + 1]):
+                    r = out_pairs[i]
+                    j = targets[r]
+                    exposure += pair_rates[r] * (_overlap(new, times[j], window) - _overlap(old, times[j], window))
+                    change = _acts(new, times[j], window) - _acts(old, times[j], window)
+                    if change:
+                        other = max(pressure[j] + change * pair_rates[r], 0.0) if voices[j] + change else 0.0
+                        ratio *= (outside_rates[j] + other) / (outside_rates[j] + pressure[j])
+                if not uniform(&state) < ratio * exp(-exposure):
+                    continue
+                times[k], pressure[k], voices[k] = new, own, heard
+                for i in range(out_starts[k], out_starts[k + 1]):
+                    r = out_pairs[i]
+                    j = targets[r]
+                    change = _acts(new, times[j], window) - _acts(old, times[j], window)
+                    if change:
+                        voices[j] += change
+                        pressure[j] = max(pressure[j] + change * pair_rates[r], 0.0) if voices[j] else 0.0

@@ -1,0 +1,31 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from uptake_kernels.network.effects import Draws, Market
+from uptake_kernels.network.outside import Outside
+
+class Simulator:
+    def __init__(
+        self,
+        market: Market,
+        draws: Draws,
+        outside: Outside,
+        times: NDArray[np.float64],
+        active: NDArray[np.int32],
+        active_times: NDArray[np.float64],
+        gifts: NDArray[np.int32],
+        change: float,
+        virality: float,
+        new_window: float,
+    ) -> None: ...
+    def run(
+        self,
+        seed: int,
+        first: int,
+        added: NDArray[np.int64],
+        causes: NDArray[np.int64],
+        segments: NDArray[np.int32],
+        by_segment: NDArray[np.int64],
+        people: NDArray[np.int64],
+    ) -> None: ...
+    def last_run(self) -> NDArray[np.void]: ...

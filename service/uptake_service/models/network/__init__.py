@@ -1,0 +1,1 @@
+"""The agent-based model on a social network, after Parviero et al. (2022)."""

@@ -1,0 +1,123 @@
+"""Why people adopted, and whether word of mouth can sustain itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from uptake_service.arrays import Array, Floats
+from uptake_service.models.network.belief import Belief
+from uptake_service.models.network.evidence import Evidence
+from uptake_service.models.network.packing import tie_rows, ties_from
+from uptake_service.models.network.plan import campaign_shares
+from uptake_service.models.summary import Cause, CauseKind, Quantity, causes_from
+
+ONWARD_DRAWS = 100
+ONWARD_TIES = 10_000  # The ties of sampled people over which the reproduction number is averaged.
+
+
+@dataclass(frozen=True)
+class Credit:
+    """Each source's share of the rate at the moment of an adoption is the chance that it was the cause."""
+
+    evidence: Evidence
+    pairs: Floats
+    outside: Floats  # (adopters,); 0 for those who came before the launch.
+    campaigns: Floats  # (spans, campaigns): shares of the outside part.
+
+    def causes(self) -> list[Cause]:
+        evidence = self.evidence
+        by_campaign = np.bincount(evidence.spans, self.outside, len(self.campaigns)) @ self.campaigns
+        totals: dict[tuple[CauseKind, str], float] = {("word_of_mouth", ""): float(self.pairs.sum())}
+        for campaign, count, ran in zip(evidence.design.launch.campaigns, by_campaign, evidence.running.T, strict=True):
+            if ran.any():
+                totals["campaign", campaign.name] = totals.get(("campaign", campaign.name), 0.0) + float(count)
+        totals["background", ""] = float(self.outside.sum() - by_campaign.sum())
+        return causes_from(totals)
+
+    def sources(self) -> pa.Table:
+        """The likeliest cause of each adoption since the launch."""
+        evidence, design = self.evidence, self.evidence.design
+        people = design.adoptions.people
+        options = np.hstack([1 - self.campaigns.sum(axis=1, keepdims=True), self.campaigns])
+        option = options.argmax(axis=1)[evidence.spans]
+        chance = self.outside * options.max(axis=1)[evidence.spans]
+        names = np.array(["", *(campaign.name for campaign in design.launch.campaigns)], object)[option]
+        kinds = np.where(option, "campaign", "background").astype(object)
+
+        order = np.lexsort((self.pairs, evidence.targets))
+        best = order[evidence.pair_starts[1:][np.diff(evidence.pair_starts) > 0] - 1]
+        best = best[self.pairs[best] > chance[evidence.targets[best]]]
+        won = evidence.targets[best]
+        chance[won], kinds[won] = self.pairs[best], "word_of_mouth"
+        names[won] = design.network.names(people[evidence.sources[best]])
+        columns = {
+            "id": design.network.ids.take(people),
+            "kind": pa.array(kinds, pa.string()),
+            "source": pa.array(names, pa.string()),
+            "probability": chance,
+            "onward_adoptions": np.bincount(evidence.sources, self.pairs, len(people)).astype(np.float64),
+        }
+        return pa.table(columns).slice(evidence.given)
+
+
+def credit(evidence: Evidence, belief: Belief) -> Credit:
+    theta, design = belief.theta, evidence.design
+    rates, outside = evidence.pair_rates(theta), evidence.outside_rates(theta)
+    pair_shares, outside_shares = np.zeros(len(rates)), np.zeros(len(outside))
+    for times in belief.times:
+        lags = times[evidence.targets] - times[evidence.sources]
+        acting = rates * ((lags > 0) & (lags <= belief.window[0]))
+        total = outside + np.bincount(evidence.targets, acting, len(outside))
+        pair_shares += acting / total[evidence.targets] / len(belief.times)
+        outside_shares += outside / total / len(belief.times)
+    outside_shares[: evidence.given] = 0
+    shares = campaign_shares(design, design.launch.campaigns, evidence.running, evidence.span_features[:, 1:], theta)
+    return Credit(evidence, pair_shares, outside_shares, shares)
+
+
+def onward_quantities(evidence: Evidence, belief: Belief, given: Credit, seed: int) -> list[Quantity]:
+    """The reproduction number is the adoptions that someone won by word of mouth brings about in turn, among those who
+    have not adopted. Above 1, word of mouth sustains itself. An endless window counts for as long as the data runs."""
+    design = evidence.design
+    network, adopters = design.network, design.adoptions.people
+    quantities = (
+        [Quantity("onward_adoptions_per_adopter", float(given.pairs.sum() / len(adopters)))] if len(adopters) else []
+    )
+    generator = np.random.default_rng([seed, 1])
+    thetas, windows = belief.draw(range(ONWARD_DRAWS), seed)
+    windows = np.where(np.isinf(windows), evidence.now or np.inf, windows)
+    waiting = np.ones(network.size, np.bool_)
+    waiting[adopters] = False
+
+    def ties_to_waiting(people: Array) -> tuple[Array, Array]:
+        owners, entries = ties_from(network, people)
+        open_ = waiting[network.targets[entries]]
+        return owners[open_], entries[open_]
+
+    # Follow word of mouth for one step, from adopters or from anyone, so that people count as it would reach them.
+    starts = generator.choice(adopters if evidence.idle.count else network.size, min(2000, 4 * network.size))
+    owners, entries = ties_to_waiting(starts)
+    if not len(entries):
+        return quantities
+    weights = tie_rows(design, starts[owners], entries).rates(belief.theta, 0, len(entries)) + 1e-300
+    chosen = generator.choice(len(entries), 2000, p=weights / weights.sum())
+    spent = np.cumsum(network.degrees[network.targets[entries[chosen]]])
+    chosen = chosen[: max(100, np.searchsorted(spent, ONWARD_TIES))]
+    reached, came_from = network.targets[entries[chosen]], starts[owners[chosen]]
+    owners, entries = ties_to_waiting(reached)
+    onward = network.targets[entries] != came_from[owners]
+    rows = tie_rows(design, reached[owners[onward]], entries[onward])
+
+    def reproduction(theta: Floats, window: float) -> float:
+        rates = np.clip(rows.rates(theta, 0, rows.count), 1e-300, 1e30)
+        return float(-np.expm1(-rates * window).sum() / len(reached))
+
+    drawn = np.array(list(map(reproduction, thetas, windows)))
+    window = float(belief.window[0] if np.isfinite(belief.window[0]) else evidence.now or np.inf)
+    lower, upper = np.quantile(drawn, [0.025, 0.975]).tolist()
+    return [
+        *quantities,
+        Quantity("reproduction_number", reproduction(belief.theta, window), lower, upper),
+        Quantity("chance_of_take_off", float(np.mean(drawn > 1))),
+    ]

@@ -1,0 +1,167 @@
+"""The terms of all people, or of all ties, packed for the kernels.
+
+Rows that agree on every covariate with few values share a cell, so a parameter draw costs a pass over the cells, not
+the rows. Other covariates are kept as numbers for each row, and the cell bounds them.
+"""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uptake_service.arrays import Array, Arrays, Codes, Floats, Ints
+from uptake_service.errors import InputError
+from uptake_service.launch.columns import Levels
+from uptake_service.launch.covariates import Covariates
+from uptake_service.launch.tie_covariates import Lookup, Spread
+from uptake_service.models.network.terms import indicators
+
+MOST_CELLS = 2048
+MOST_RANGES = 8  # Into which a number is cut. More give tighter bounds, but a table that falls out of the cache.
+CHUNK = 1 << 20
+LARGEST = 1e15
+
+
+@dataclass(frozen=True)
+class Features:
+    names: list[str]
+    terms: dict[str, list[int]]  # Each covariate's positions in `names`.
+    missing: dict[str, int]
+    cells: NDArray[np.uint16]  # (rows,), or one 0 if there is one cell.
+    counts: Ints  # (cells,)
+    low: Floats  # (cells, terms): the limits of each term, which are equal unless it is among the numbers.
+    high: Floats
+    numeric: Codes  # The terms that are kept for each row.
+    numbers: NDArray[np.float32]  # (rows, numeric)
+
+    def positions(self, covariates: Iterable[str]) -> list[int]:
+        return [position for name in covariates for position in self.terms[name]]
+
+    def cells_of(self, rows: Array) -> Array:
+        return self.cells[rows] if len(self.counts) > 1 else np.zeros(len(rows), np.uint16)
+
+    def numbers_of(self, rows: Array) -> NDArray[np.float32]:
+        return self.numbers.take(rows, axis=0) if len(self.numeric) else np.empty((len(rows), 0), np.float32)
+
+    @cached_property
+    def shared(self) -> Floats:
+        """(cells, terms), with zeros in place of the numbers."""
+        table = self.low.copy()
+        table[:, self.numeric] = 0
+        return table
+
+    def dense(self, rows: Array) -> Floats:
+        table = self.shared[self.cells_of(rows)]
+        table[:, self.numeric] = self.numbers_of(rows)
+        return np.asarray(table)
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Features":
+        about = json.loads(arrays["about"].tobytes())
+        return cls(**about | {name: arrays[name] for name in ("cells", "counts", "low", "high", "numeric", "numbers")})
+
+
+@dataclass(frozen=True)
+class _Digit:
+    """One part of a cell's number: which of a few values, or ranges, a covariate has."""
+
+    codes: Array
+    lookup: Lookup
+    terms: list[int]
+    low: Floats  # (codes, terms)
+    high: Floats
+
+
+def pack_features(names: Sequence[str], spread: Callable[[str], Spread], covariates: Covariates, rows: int) -> Arrays:
+    """The arrays of `Features`, in a form that can be cached."""
+    table = covariates.columns.table
+    term_names: list[str] = []
+    terms: dict[str, list[int]] = {}
+    few: list[_Digit] = []
+    many: list[tuple[int, NDArray[np.float32], Lookup]] = []
+    for name in names:
+        source = spread(name)
+        column = source.column
+        if isinstance(column, Levels):
+            labels, values = indicators(name, column, covariates.recipes, table)
+            codes: Array | None = column.codes
+        else:
+            if max(column.values.max(initial=0), -column.values.min(initial=0)) > LARGEST:
+                raise InputError("BAD_NUMBER", f"has numbers beyond {LARGEST:g}; scale it", table=table, column=name)
+            labels, (values, codes) = [name], _few_values(column.values)
+        terms[name] = list(range(len(term_names), len(term_names) + len(labels)))
+        term_names += labels
+        if codes is None:
+            many.append((terms[name][0], values.astype(np.float32), source.lookup))
+        elif labels:
+            few.append(_Digit(codes, source.lookup, terms[name], values, values))
+
+    digits, cells = [], 1
+    for digit in sorted(few, key=lambda digit: len(digit.low)):
+        if cells * len(digit.low) <= MOST_CELLS:
+            digits.append(digit)
+            cells *= len(digit.low)
+        else:
+            columns = digit.low.T.astype(np.float32)
+            many += [(term, its[digit.codes], digit.lookup) for term, its in zip(digit.terms, columns, strict=True)]
+    for term, numbers, lookup in many:
+        digits.append(_ranges(term, numbers, lookup, min(MOST_RANGES, MOST_CELLS // cells)))
+        cells *= len(digits[-1].low)
+
+    about = json.dumps({"names": term_names, "terms": terms, "missing": covariates.missing})
+    packed = np.empty((rows if many else 0, len(many)), np.float32)
+    for part in _chunks(len(packed)):
+        for position, (_, numbers, lookup) in enumerate(many):
+            packed[part, position] = numbers[lookup(part)]
+    numeric = np.array([term for term, _, _ in many], np.int32)
+    found = _cells(digits, len(term_names), rows)
+    return {"about": np.frombuffer(about.encode(), np.uint8), "numeric": numeric, "numbers": packed, **found}
+
+
+def _chunks(rows: int) -> list[slice]:
+    return [slice(start, min(start + CHUNK, rows)) for start in range(0, rows, CHUNK)]
+
+
+def _few_values(values: Floats) -> tuple[Floats, Array | None]:
+    """The distinct values as a column, with each row's code; or all the values, if there are too many."""
+    distinct = np.empty(0)
+    for part in _chunks(len(values)):
+        distinct = np.union1d(distinct, values[part])
+        if len(distinct) > MOST_CELLS // MOST_RANGES and (len(distinct) > MOST_CELLS or len(values) > 4 * CHUNK):
+            return values, None
+    return (distinct if len(distinct) else np.zeros(1))[:, None], np.searchsorted(distinct, values).astype(np.uint16)
+
+
+def _ranges(term: int, numbers: NDArray[np.float32], lookup: Lookup, count: int) -> _Digit:
+    edges = np.linspace(numbers.min(), numbers.max(), count + 1, dtype=np.float32)
+    codes = np.zeros(len(numbers), np.uint8)
+    for edge in edges[1:-1]:
+        codes += numbers > edge
+    limits = edges.astype(np.float64)[:, None]
+    return _Digit(codes, lookup, [term], limits[:-1], limits[1:])
+
+
+def _cells(digits: list[_Digit], width: int, rows: int) -> Arrays:
+    sizes = [len(digit.low) for digit in digits]
+    possible = int(np.prod(sizes))
+    cells = np.zeros(rows if possible > 1 and rows else 1, np.uint16)
+    counts = np.zeros(possible, np.int64)
+    for part in _chunks(rows if possible > 1 else 0):
+        for digit, size in zip(digits, sizes, strict=True):
+            cells[part] = cells[part] * np.uint16(size) + digit.codes[digit.lookup(part)]
+        counts += np.bincount(cells[part], minlength=possible)
+    if not counts.any():
+        counts[0] = rows
+    # A cell that nobody is in would only loosen the bounds.
+    kept = np.flatnonzero(counts) if rows else np.zeros(1, np.intp)
+    renumbered = np.zeros(possible, np.uint16)
+    renumbered[kept] = np.arange(len(kept))
+    for part in _chunks(len(cells) if len(kept) < possible else 0):
+        cells[part] = renumbered[cells[part]]
+    low, high = np.zeros((2, len(kept), width))
+    for digit, codes in zip(digits, np.unravel_index(kept, sizes) if digits else (), strict=True):
+        low[:, digit.terms], high[:, digit.terms] = digit.low[codes], digit.high[codes]
+    return {"cells": cells, "counts": counts[kept], "low": low, "high": high}

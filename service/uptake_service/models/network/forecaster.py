@@ -1,0 +1,115 @@
+"""Runs the simulator on from the observed adopters."""
+
+import math
+
+import numpy as np
+
+from uptake_kernels.network.simulate import Simulator
+from uptake_kernels.threads import in_threads
+from uptake_service import limits
+from uptake_service.arrays import Array, Codes, Floats, Ints
+from uptake_service.models.family import Outlook, Paths, Sample, Work
+from uptake_service.models.network.belief import Belief
+from uptake_service.models.network.design import Design
+from uptake_service.models.network.plan import Plan, campaign_shares
+from uptake_service.models.network.rates import market, rates
+from uptake_service.models.summary import CauseKind
+
+LARGE = 200_000  # People. Above it, the default is fewer runs.
+BLOCK_PEOPLE = 16_000_000  # People times runs in a block.
+
+
+class NetworkForecaster:
+    def __init__(self, design: Design, belief: Belief, outlook: Outlook, work: Work) -> None:
+        self._design, self._belief, self._outlook, self._work = design, belief, outlook, work
+        self._plan = Plan(design, outlook.scenario, float(outlook.times[-1]))
+        self._market = market(design, design.network.offsets, design.network.targets)
+        size = design.network.size
+        self.runs = 1000 if size <= LARGE else 200
+        self.block = int(np.clip(BLOCK_PEOPLE // size // 4 * 4, 4, 200))
+        active = belief.times.max(axis=0) + belief.windows[belief.window_chances > 0].max() > design.launch.now
+        self._active = design.adoptions.people[active], np.ascontiguousarray(belief.times[:, active])
+        self._segments, self._segment_parts = self._joint_segments()
+        plan = self._plan
+        self._shares = campaign_shares(design, plan.campaigns, plan.active, plan.terms, belief.theta)
+
+    def _simulator(self, thetas: Floats, windows: Floats) -> Simulator:
+        plan, scenario = self._plan, self._outlook.scenario
+        drawn = rates(self._design, plan, thetas, windows)
+        # Just after the start, so that a gift falls in the period that the scenario names.
+        change = math.nextafter(plan.change, math.inf)
+        return Simulator(
+            self._market,
+            drawn.draws,
+            drawn.outside,
+            self._outlook.times,
+            *self._active,
+            plan.gifts,
+            change,
+            scenario.virality,
+            scenario.window or 0.0,
+        )
+
+    def draw(self, runs: range, seed: int) -> Sample:
+        thetas, windows = self._belief.draw(runs, seed)
+        added = np.zeros((len(runs), len(self._outlook.times)), np.int64)
+        causes = np.zeros((len(runs), 2 + len(self._shares)), np.int64)
+        by_segment = np.zeros((len(runs), int(self._segments.max(initial=0)) + 1), np.int64)
+
+        def simulate(part: slice) -> Ints:
+            people = np.zeros((2, self._design.network.size if self._outlook.people else 0), np.int64)
+            simulator = self._simulator(thetas[part], windows[part])
+            simulator.run(seed, runs[part.start], added[part], causes[part], self._segments, by_segment[part], people)
+            return people
+
+        share = -(-len(runs) // self._work.threads)
+        people = in_threads(simulate, [slice(at, at + share) for at in range(0, len(runs), share)], self._work.threads)
+        totals = len(self._design.adoptions.people) + np.cumsum(added, axis=1, dtype=np.float64)
+        segments = {
+            key: by_segment[:, codes].sum(axis=1, dtype=np.float64) for key, codes in self._segment_parts.items()
+        }
+        return Sample(
+            [Paths(totals)],
+            self._causes(causes),
+            segments,
+            sum(people[1:], people[0]) if self._outlook.people else None,
+        )
+
+    def one_history(self, seed: int) -> Array:
+        """A run's adoptions in order: `time`, `person` and `cause`, which is -1 for word of mouth."""
+        simulator = self._simulator(*self._belief.draw(range(1), seed))
+        added, causes = (
+            np.zeros((1, len(self._outlook.times)), np.int64),
+            np.zeros((1, 2 + len(self._shares)), np.int64),
+        )
+        nothing = np.zeros((2, 0), np.int64)
+        simulator.run(seed, 0, added, causes, np.empty(0, np.int32), nothing, nothing)
+        return simulator.last_run()
+
+    def _causes(self, counts: Ints) -> dict[tuple[CauseKind, str], Floats]:
+        by_campaign = counts[:, 2:] @ self._shares
+        causes: dict[tuple[CauseKind, str], Floats] = {("word_of_mouth", ""): counts[:, 1].astype(np.float64)}
+        for campaign, its in zip(self._plan.campaigns, by_campaign.T, strict=True):
+            causes["campaign", campaign.name] = causes.get(("campaign", campaign.name), 0.0) + its
+        causes["background", ""] = counts[:, 2:].sum(axis=1) - by_campaign.sum(axis=1)
+        if len(self._plan.gifts):
+            causes["gift", ""] = counts[:, 0].astype(np.float64)
+        return causes
+
+    def _joint_segments(self) -> tuple[Codes, dict[tuple[str, str], Array]]:
+        """Each person's combination of the levels asked for, and the combinations that make up each level."""
+        columns = {name: self._design.covariates.levels(name) for name in self._outlook.segments}
+        if not columns:
+            return np.empty(0, np.int32), {}
+        joint = np.zeros(self._design.network.size, np.int64)
+        for levels in columns.values():
+            _, first, joint = np.unique(
+                joint * len(levels.labels) + levels.codes, return_index=True, return_inverse=True
+            )
+            limits.SEGMENTS.check(len(first))
+        parts = {
+            (name, label): np.flatnonzero(levels.codes[first] == code)
+            for name, levels in columns.items()
+            for code, label in enumerate(levels.labels)
+        }
+        return joint.astype(np.int32), parts

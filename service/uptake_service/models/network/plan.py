@@ -1,0 +1,143 @@
+"""The future of outside influence under a scenario: which campaigns run when, and for whom."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from uptake_service import limits
+from uptake_service.arrays import Codes, Flags, Floats
+from uptake_service.errors import suggestion
+from uptake_service.launch.data import Campaign
+from uptake_service.models.network.campaigns import as_number, running, span_edges
+from uptake_service.models.network.design import Design
+from uptake_service.models.scenario import Audience, CampaignChange, Scenario
+
+Aimed = tuple[Campaign, Audience | None]
+
+
+class Plan:
+    """People who are in the same audiences form a group; within a span, campaigns are constant."""
+
+    def __init__(self, design: Design, scenario: Scenario, end: float) -> None:
+        self._design, self._scenario = design, scenario
+        launch = design.launch
+        self.change = scenario.begins(launch)
+        aimed = [pair for pair in self._changed_campaigns() if pair[0].end > launch.now and pair[0].start < end]
+        limits.CAMPAIGNS.check(len(aimed))
+        self.campaigns = [campaign for campaign, _ in aimed]
+        self.edges = span_edges(self.campaigns, launch.now, end, *([self.change] if scenario.advertising != 1 else []))
+        self.audiences, reached = self._groups([audience for _, audience in aimed])
+        self.groups = len(reached)
+        # (groups * spans, campaigns) and (groups * spans, campaign terms)
+        self.active = (reached[:, None] & running(self.campaigns, self.edges)).reshape(
+            self.groups * (len(self.edges) - 1), -1
+        )
+        self.terms = design.campaigns.values(self.campaigns, self.active)
+        self.boosts = np.where(self.edges[:-1] >= self.change, scenario.advertising, 1.0)
+        self.gifts = self.people(scenario.give_to)
+
+    def people(self, ids: Sequence[str]) -> Codes:
+        found = self._design.network.find(ids) if ids else np.empty(0, np.int32)
+        if (found < 0).any():
+            raise self._scenario.refusal(f"nobody has the id in place {np.argmax(found < 0) + 1} of its list")
+        return found
+
+    def _changed_campaigns(self) -> list[Aimed]:
+        scenario, launch = self._scenario, self._design.launch
+        aimed: list[Aimed] = [(campaign, None) for campaign in launch.campaigns]
+        dropped = {index for name in scenario.drop_campaigns for index in self._named(name)}
+        for change in scenario.change_campaigns:
+            for index in self._named(change.campaign):
+                aimed[index] = self._changed(aimed[index][0], change), change.audience or aimed[index][1]
+        aimed = [pair for index, pair in enumerate(aimed) if index not in dropped]
+        for added in scenario.campaigns:
+            self._check_columns(added.values)
+            if not added.values:
+                raise scenario.refusal("a campaign needs a value in one of the model's campaign columns")
+            start, end = self._period(added.start, added.end, None)
+            aimed.append(
+                (Campaign(added.name or f"{added.start} to {added.end}", start, end, added.values), added.audience)
+            )
+        return aimed
+
+    def _named(self, name: str) -> list[int]:
+        launch = self._design.launch
+        planned = {index: one for index, one in enumerate(launch.campaigns) if one.end > launch.now}
+        starts = {index: launch.clock.label(one.start + launch.clock.resolution) for index, one in planned.items()}
+        found = [index for index, one in planned.items() if name in (one.name, starts[index])]
+        if not found:
+            known = suggestion(name, dict.fromkeys(one.name for one in planned.values()))
+            raise self._scenario.refusal(f"no campaign still to run has the name or start {name!r}; {known}")
+        return found
+
+    def _changed(self, campaign: Campaign, change: CampaignChange) -> Campaign:
+        self._check_columns(change.values)
+        values = campaign.values | change.values
+        if change.scale is not None:
+            numbers = {name: as_number(values.get(name, "")) for name in self._design.campaigns.columns}
+            scaled = {name: repr(number * change.scale) for name, number in numbers.items() if number is not None}
+            if not scaled:
+                raise self._scenario.refusal(f"campaign {campaign.name!r} has no number to scale; give it new values")
+            values |= scaled
+        start, end = self._period(change.start, change.end, campaign)
+        return replace(campaign, start=start, end=end, values=values)
+
+    def _period(self, first: str | None, last: str | None, before: Campaign | None) -> tuple[float, float]:
+        launch, what = self._design.launch, f"a campaign of scenario {self._scenario.name!r}"
+        start = before.start if before and first is None else launch.clock.start(first or "", f"start of {what}")
+        end = before.end if before and last is None else launch.clock.end(last or "", f"end of {what}")
+        if first is not None and start < launch.now:
+            raise self._scenario.refusal(
+                f"a campaign starts at {first}, but data runs to {launch.clock.label(launch.now)}"
+            )
+        if end <= start:
+            raise self._scenario.refusal("a campaign ends before it starts")
+        return start, end
+
+    def _check_columns(self, values: dict[str, str]) -> None:
+        known = self._design.campaigns.columns
+        for column in values.keys() - known:
+            raise self._scenario.refusal(
+                f"{column!r} is not a campaign column of the model; {suggestion(column, sorted(known))}"
+            )
+
+    def _groups(self, audiences: list[Audience | None]) -> tuple[Codes, Flags]:
+        """Each person's group, unless there is only one, and (groups, campaigns): which are aimed at each."""
+        reached = np.ones((1, len(audiences)), np.bool_)
+        groups = np.zeros(self._design.network.size if any(audiences) else 0, np.int32)
+        for index, audience in enumerate(audiences):
+            if audience is not None:
+                split = 2 * groups + self._members(audience)
+                used = np.bincount(split) > 0
+                kept, groups = np.flatnonzero(used), (np.cumsum(used, dtype=np.int32) - 1)[split]
+                limits.AUDIENCES.check(len(kept))
+                reached = reached[kept // 2]
+                reached[:, index] = kept % 2
+        return groups, reached
+
+    def _members(self, audience: Audience) -> Flags:
+        if not (audience.ids or audience.segment):
+            raise self._scenario.refusal("an audience needs a segment or ids")
+        members = np.full(self._design.network.size, not audience.ids)
+        members[self.people(audience.ids)] = True
+        for column, wanted in audience.segment.items():
+            levels = self._design.covariates.levels(column)
+            for level in set(wanted.levels) - set(levels.labels):
+                raise self._scenario.refusal(f"{column!r} has no level {level!r}; {suggestion(level, levels.labels)}")
+            members &= np.isin(levels.labels, wanted.levels)[levels.codes]
+        return members
+
+
+def campaign_shares(
+    design: Design, campaigns: Sequence[Campaign], active: Flags, terms: Floats, theta: Floats
+) -> Floats:
+    """(rows of `active`, campaigns): the share of outside adoptions that each campaign caused.
+
+    The rate above the background is split by the size of the campaigns' own effects; one without effect gets none.
+    """
+    effects = theta[design.of_time][1:]
+    own = np.maximum(design.campaigns.values(campaigns, np.eye(len(campaigns), dtype=np.bool_)) @ effects, 0.0)
+    weights = active * own
+    excess = -np.expm1(-np.maximum(terms @ effects, 0.0))
+    return np.asarray(weights * (excess / np.maximum(weights.sum(axis=1), 1e-300))[:, None])

@@ -1,0 +1,86 @@
+"""Draws from the likelihood itself, for when its normal approximation would give absurd forecasts."""
+
+import math
+
+import numpy as np
+
+from uptake_service.arrays import Floats
+from uptake_service.models.network.estimate import Estimate
+from uptake_service.models.network.evidence import Evidence, Redrawer
+from uptake_service.models.network.newton import inverse
+
+PROBES = 16
+MISFIT = 1.0  # The spread of the log ratio of likelihood to approximation beyond which that is not used.
+WEAK = 1.0  # A standard error, in large steps, beyond which the evidence on a term is called weak.
+FENCE = 3.0  # The likelihood levels off as a rate falls to nothing; a wide normal around the estimate closes it.
+WARM_UP = 40
+
+
+def is_normal_enough(evidence: Evidence, found: Estimate, generator: np.random.Generator) -> bool:
+    if not found.space.free:
+        return True
+    if len(weak_terms(found)):
+        return False
+    optimum = found.optimum
+    noise = generator.standard_normal((PROBES, len(optimum.point)))
+    ratios = []
+    for normal in noise:
+        point = optimum.point + np.linalg.cholesky(inverse(optimum.information)) @ normal
+        value = evidence.log_likelihood(found.space.theta(point), found.window, 0)[0]
+        ratios.append(value - found.precisions @ point**2 / 2 + normal @ normal / 2)
+    return bool(np.isfinite(ratios).all() and np.std(ratios) < MISFIT)
+
+
+def weak_terms(found: Estimate) -> list[int]:
+    """Places of the parameters on which the data says something, but little."""
+    information = found.optimum.information
+    informed = np.diag(information) > found.precisions * (1 + 1e-9)
+    weak = informed & (np.diag(inverse(information)) > WEAK**2)
+    return [found.space.free[index] for index in np.flatnonzero(weak)]
+
+
+def draw_thetas(
+    evidence: Evidence, found: Estimate, redrawer: Redrawer | None, generator: np.random.Generator
+) -> Floats:
+    """Hamiltonian Monte Carlo, with the information as its mass. Unknown instants are redrawn between moves."""
+    space, centre = found.space, found.optimum.point
+    fence = ~found.with_prior / FENCE**2
+    root = np.linalg.cholesky(inverse(found.optimum.information + np.diag(fence)))
+    times = evidence.times if redrawer is None else redrawer.times
+
+    def height(position: Floats, *, redraw: bool = False) -> tuple[float, Floats]:
+        offset = root @ position
+        point = centre + offset
+        backdrop = evidence.backdrop(space.theta(point), found.window, 1)
+        if redraw and redrawer:
+            redrawer.aim(backdrop)
+            redrawer.sweep(2)
+        value, gradient, _ = evidence.complete(backdrop, times, 1)
+        value -= (found.precisions @ point**2 + fence @ offset**2) / 2
+        return value, (gradient @ space.axes - found.precisions * point - fence * offset) @ root
+
+    count = int(np.clip(4e6 / (evidence.cost + 1), 200, 600))
+    position, size, points = np.zeros(len(centre)), 0.6, []
+    value, slope = height(position)
+    for move in range(-WARM_UP, count):
+        if redrawer:
+            value, slope = height(position, redraw=True)
+        step = size * generator.uniform(0.7, 1.2)
+        momentum = generator.standard_normal(len(centre))
+        energy = momentum @ momentum / 2 - value
+        trial, trial_value, trial_slope = position, value, slope
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(min(round(1.6 / size), 12)):
+                momentum = momentum + step / 2 * trial_slope
+                trial = trial + step * momentum
+                trial_value, trial_slope = height(trial)
+                momentum = momentum + step / 2 * trial_slope
+            gain = float(energy - (momentum @ momentum / 2 - trial_value))
+        chance = math.exp(min(gain, 0)) if math.isfinite(gain) else 0.0
+        if generator.random() < chance:
+            position, value, slope = trial, trial_value, trial_slope
+        if move < 0:
+            size = min(size * math.exp(0.3 * (chance - 0.8)), 0.9)
+        else:
+            points.append(centre + root @ position)
+    return space.theta(generator.permutation(np.array(points)))

@@ -1,0 +1,1 @@
+"""A synthetic telecom launch, shaped like that of Parviero et al. (2022)."""
