@@ -1,0 +1,53 @@
+"""What a job is to do."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from uptake_service.analysis.questions import BacktestQuestion, Question, TargetQuestion
+from uptake_service.models.scenario import Scenario
+from uptake_service.store.records import Document, Revision
+
+Kind = Literal["fit", "predict", "scenario", "target", "backtest", "watch"]
+Lane = Literal["quick", "long"]
+
+
+class Inline(Struct, frozen=True):
+    observations: bytes  # The message.
+    settings: Document
+
+
+class Task(Struct, frozen=True):
+    """It holds everything that the result depends on, so equal tasks can share a job."""
+
+    kind: Kind
+    revision: Revision | None = None  # With the request's overrides in its settings.
+    inline: Inline | None = None
+    fit: str = ""  # A stored fit to use.
+    question: Question = Question()
+    scenarios: tuple[Scenario, ...] = ()
+    target: TargetQuestion = TargetQuestion()
+    backtest: BacktestQuestion = BacktestQuestion()
+    sources: bool = False
+    previous: str = ""  # In a watch: the last job that made a forecast.
+
+    @property
+    def settings(self) -> Document:
+        source = self.revision or self.inline
+        return source.settings if source else {}
+
+    @property
+    def is_personal(self) -> bool:
+        """Whether it asks about single people. So does a scenario that names some: its lift tells of them."""
+        audiences = [one.audience for its in self.scenarios for one in (*its.campaigns, *its.change_campaigns)]
+        named = any(its.give_to for its in self.scenarios) or any(one and one.ids for one in audiences)
+        return self.kind == "target" or self.sources or self.question.people or named
+
+    def lane(self, ties: int) -> Lane:
+        """A guess. A job that outstays its welcome in the quick lane is moved."""
+        if self.revision:
+            series, adoptions = self.revision.rows("series"), self.revision.rows("adoptions")
+        else:
+            series, adoptions = len(self.inline.observations) // 20 if self.inline else 0, 0
+        runs = self.settings.get("runs", 0) * (1 + len(self.scenarios))
+        return "long" if ties > 1_000_000 or adoptions > 50_000 or series > 2_000 or runs > 20_000 else "quick"

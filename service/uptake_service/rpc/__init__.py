@@ -1,0 +1,1 @@
+"""The gRPC face of the service: servicers, access control, and streams of events."""

@@ -1,0 +1,91 @@
+"""`ForecastService`."""
+
+import logging
+import time
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+
+from uptake.questions import Request
+from uptake.v1 import forecast_service_pb2 as messages
+from uptake.v1.job_pb2 import JOB_STATE_SUCCEEDED, Job, JobEvent
+from uptake_service.jobs.answering import Answering, Desk
+from uptake_service.jobs.task import Kind, Task
+from uptake_service.models.family import Work
+from uptake_service.rpc.backend import Backend
+from uptake_service.rpc.gate import Context
+from uptake_service.rpc.jobs import follow
+from uptake_service.rpc.tasks import asked, with_source
+from uptake_service.rpc.watches import Watches
+
+Events = AsyncGenerator[JobEvent, None]
+
+SMALL = 16 << 10  # Bytes of inline data that the server may answer itself.
+FEW_RUNS = 5_000
+
+log = logging.getLogger(__name__)
+
+
+class TooLong(BaseException):
+    """Unwinds an answer that needs a job after all."""
+
+
+class ForecastService:
+    def __init__(self, backend: Backend, watches: Watches) -> None:
+        self._backend, self._watches = backend, watches
+
+    def Fit(self, request: messages.FitRequest, _: Context) -> Events:
+        return self._events("fit", request)
+
+    def Predict(self, request: messages.PredictRequest, _: Context) -> Events:
+        return self._events("predict", request)
+
+    def Scenario(self, request: messages.ScenarioRequest, _: Context) -> Events:
+        return self._events("scenario", request)
+
+    def Target(self, request: messages.TargetRequest, _: Context) -> Events:
+        return self._events("target", request)
+
+    def Backtest(self, request: messages.BacktestRequest, _: Context) -> Events:
+        return self._events("backtest", request)
+
+    def Watch(self, request: messages.WatchRequest, context: Context) -> AsyncGenerator[messages.WatchResponse, None]:
+        return self._watches.watch(request, context)
+
+    async def _events(self, kind: Kind, request: Request) -> Events:
+        backend, task = self._backend, asked(kind, request)
+        if request.source.HasField("inline"):
+            task = with_source(task, request, backend.store)
+        else:
+            task = await backend.lookup(with_source, task, request, backend.store)
+        if self._is_small(task) and (events := await backend.answer(self._at_once, task)):
+            yield JobEvent(job=Job(kind=kind, state=JOB_STATE_SUCCEEDED))
+            for position, event in enumerate(events, 1):
+                event.position = position
+                yield event
+            return
+        job = await backend.lookup(backend.board.submit, task, backend.capacity.queued)
+        log.info("submitted", extra={"job": job.name, "kind": kind})
+        async with aclosing(follow(backend, job.name)) as followed:
+            async for event in followed:
+                yield event
+
+    def _is_small(self, task: Task) -> bool:
+        if not self._backend.capacity.at_once or task.inline is None:
+            return False
+        return len(task.inline.observations) <= SMALL and task.settings.get("runs", 0) <= FEW_RUNS
+
+    def _at_once(self, task: Task) -> list[JobEvent] | None:
+        """A small question costs less to answer than to queue. None if it turns out not to be small."""
+        deadline = time.thread_time() + self._backend.capacity.at_once
+
+        def progress(_stage: str, _done: int, _total: int) -> None:
+            if time.thread_time() > deadline:
+                raise TooLong
+
+        answering = Answering(self._backend.store, task, Desk(Work(1, progress)))
+        try:
+            if len(answering.launches) > 1:
+                return None
+            return [event for _, events, _ in answering.parts() for event in events]
+        except TooLong:
+            return None

@@ -1,0 +1,64 @@
+"""A service for one command. Its server and worker are threads, since each further process would double the start."""
+
+import asyncio
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from pathlib import Path
+
+from uptake_service.runtime.embedded import embedded_redis, socket_path
+
+KEEP = 86_400.0
+
+
+@contextmanager
+def private_service() -> Iterator[str]:
+    """Its address: a socket in a temporary folder, which no other user can reach."""
+    with (
+        tempfile.TemporaryDirectory(prefix="uptake-", ignore_cleanup_errors=True) as temporary,
+        embedded_redis(data := Path(temporary), temporary=True) as redis,
+    ):
+        # Redis starts while these load.
+        from uptake_service.jobs.board import Board
+        from uptake_service.jobs.worker import Worker
+        from uptake_service.rpc.backend import Backend, Capacity
+        from uptake_service.rpc.news import News
+        from uptake_service.rpc.server import Server
+        from uptake_service.runtime.cpus import hold_blas_to_one_thread, usable_cpus
+        from uptake_service.store.catalogue import connect
+        from uptake_service.store.store import Place, Store
+
+        hold_blas_to_one_thread()
+        url = redis.wait_until_ready()
+        store = Store(connect(url, patience=0), Place(data, durable=False))
+        board = Board(store, KEEP)
+        backend = Backend(store, board, News(url), Capacity(at_once=0))
+        address = f"unix:{socket_path(data, 'uptake.sock')}"
+        started: Future[None] = Future()
+        stopping: Future[None] = Future()
+
+        async def serve() -> None:
+            try:
+                server = Server(backend)
+                await server.start(address)
+            except Exception as error:
+                started.set_exception(error)
+                return
+            started.set_result(None)
+            await asyncio.wrap_future(stopping)
+            await server.stop(0)
+
+        serving = threading.Thread(target=lambda: asyncio.run(serve()), name="server", daemon=True)
+        serving.start()
+        worker = Worker(store, board, int(os.environ.get("UPTAKE_THREADS") or usable_cpus()))
+        try:
+            worker.start()
+            started.result()
+            yield address
+        finally:
+            worker.stop()
+            stopping.set_result(None)
+            serving.join(5)

@@ -1,0 +1,176 @@
+"""Applies a batch of retractions, corrections and additions to a launch's tables."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from uptake_service.arrays import Flags
+from uptake_service.errors import InputError
+from uptake_service.launch.clock import read_time
+from uptake_service.launch.data import Launch
+from uptake_service.store.records import Document
+from uptake_service.store.segments import as_text, stacked
+from uptake_service.tables.series import HEADERS
+from uptake_service.tables.table import NO_NUMBER, Table
+
+REQUIRED = {
+    "adoptions": ("id", "time"),
+    "campaigns": ("start", "end"),
+    "series": ("time",),
+    "survey": ("time",),
+    "degrees": ("degree", "share"),
+}
+VALUE_COLUMNS = ("value", *HEADERS)
+FEW_STRANGERS = 4  # A batch this small may well hold only new customers.
+
+Key = tuple[object, ...]
+
+
+@dataclass(frozen=True)
+class Change:
+    add: Mapping[str, Table] = field(default_factory=dict)
+    correct: Mapping[str, Table] = field(default_factory=dict)
+    retract: Mapping[str, Table] = field(default_factory=dict)
+    observed_until: str | None = None
+    network: str = ""
+    settings: Document | None = None
+
+
+@dataclass(frozen=True)
+class Edited:
+    table: Table  # The rows that stay, then the new ones, which are still numbered as in the request.
+    new: Table
+    only_added: bool
+
+
+def edit_tables(tables: Mapping[str, Table], change: Change) -> dict[str, Edited]:
+    """The tables that the change touches."""
+    edited = {}
+    for name in {**change.retract, **change.correct, **change.add}:
+        stored = tables.get(name)
+        retract, correct, add = (
+            conformed(part[name], stored) if name in part else None
+            for part in (change.retract, change.correct, change.add)
+        )
+        if stored is None:
+            stored = Table(name, next(one for one in (add, correct, retract) if one is not None).data.slice(0, 0))
+        kept = stored
+        if retract is not None:
+            kept = _without(kept, retract, by_time=True)
+        if correct is not None:
+            kept = _without(kept, correct, by_time=False)
+        arrivals = [one.require(REQUIRED[name]) for one in (correct, add) if one is not None]
+        new = stacked(arrivals) if arrivals else Table(name, stored.data.slice(0, 0))
+        edited[name] = Edited(stacked([kept, new]), new, len(kept) == len(stored))
+    return edited
+
+
+def conformed(table: Table, stored: Table | None = None) -> Table:
+    """As text, with its columns spelt as those of the stored table."""
+    spelling = {name: name for name in (*REQUIRED[table.name], "series")}
+    if stored is not None:
+        spelling |= {name.casefold(): name for name in stored.columns}
+        if table.name == "series" and (value := _value_column(stored)):
+            spelling["value"] = value
+            if (its := _value_column(table)) and its.casefold() not in ("value", value.casefold()):
+                problem = f"the launch's values are in a column {value!r}; name this one so, or 'value'"
+                raise InputError("BAD_HEADER", problem, table=table.name, column=its)
+    exact = {*spelling.values(), *(stored.columns if stored is not None else ())}
+    names = [name if name in exact else spelling.get(name.casefold(), name) for name in table.columns]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError("BAD_HEADER", "stands twice in the header", table=table.name, column=name)
+    return as_text(Table(table.name, table.data.rename_columns(names), table.rows))
+
+
+def _value_column(table: Table) -> str | None:
+    folded = {name.casefold(): name for name in table.columns}
+    return next((folded[name] for name in VALUE_COLUMNS if name in folded), None)
+
+
+def _without(stored: Table, keys: Table, *, by_time: bool) -> Table:
+    """The stored rows that no row of `keys` names."""
+    named = np.zeros(len(stored), np.bool_)
+    choices = list(_key_columns(keys, by_time))
+    for columns in set(choices):
+        chosen = keys.take(np.flatnonzero([its == columns for its in choices]))
+        named |= _matches(stored, chosen.require(column for column in columns if column != "series"), columns)
+    return stored.take(np.flatnonzero(~named))
+
+
+def _key_columns(keys: Table, by_time: bool) -> Iterator[tuple[str, ...]]:
+    if keys.name == "adoptions":
+        return (("id", "time") if by_time and time else ("id",) for time in _cells(keys, "time"))
+    if keys.name == "campaigns":
+        return (("name",) if name else ("start", "end") for name in _cells(keys, "name"))
+    return iter([{"series": ("series", "time"), "survey": ("time",), "degrees": ("degree",)}[keys.name]] * len(keys))
+
+
+def _matches(stored: Table, keys: Table, columns: tuple[str, ...]) -> Flags:
+    candidates = np.arange(len(stored))
+    if columns[0] == "id":  # Only adoptions are many.
+        candidates = np.flatnonzero(pc.is_in(stored.text("id"), keys.text("id").combine_chunks()).to_numpy())
+    held, wanted = _keys(stored.take(candidates), columns), _keys(keys, columns)
+    known, sought = set(held), set(wanted)
+    keys.refuse(np.array([key not in known for key in wanted]), "UNKNOWN_ROW", columns[-1], "matches no stored row")
+    found = np.zeros(len(stored), np.bool_)
+    found[candidates] = [key in sought for key in held]
+    return found
+
+
+def _keys(table: Table, columns: tuple[str, ...]) -> list[Key]:
+    def comparable(column: str, cell: str) -> object:
+        if column not in ("id", "name", "series"):
+            with suppress(ValueError):
+                return read_time(cell)  # So that 5 matches 5.0.
+        return cell
+
+    return list(zip(*([comparable(name, cell) for cell in _cells(table, name)] for name in columns), strict=True))
+
+
+def _cells(table: Table, column: str) -> list[str]:
+    return list(table.text(column).to_pylist()) if column in table.columns else [""] * len(table)
+
+
+def latest_observed(edited: Mapping[str, Edited]) -> str | None:
+    """The time of the batch's last outcome. Plans do not count, nor cells that will be refused anyway."""
+    times: set[str] = set()
+    for name in {"adoptions", "series", "survey"} & set(edited):
+        new = edited[name].new
+        cells = new.text("time")
+        if name == "series" and (value := _value_column(new)):
+            cells = cells.filter(pc.invert(pc.is_in(new.text(value), pa.array(NO_NUMBER))))
+        times.update(cells.unique().to_pylist())
+    readings = {}
+    for time in times:
+        with suppress(ValueError):
+            readings[time] = read_time(time)[1]
+    return max(readings, key=readings.__getitem__, default=None)
+
+
+def adoption_warnings(edited: Edited, launch: Launch) -> list[str]:
+    """Warnings about the batch's adoptions. Refuses them if most are of strangers."""
+    ids, warnings = edited.new.text("id"), []
+    distinct = ids.unique()
+    if launch.network is not None and launch.network.newcomers and len(ids):
+        network = launch.network
+        newcomers = network.ids.slice(network.size - network.newcomers).cast(pa.string())
+        strangers = pc.sum(pc.is_in(distinct, newcomers)).as_py()
+        unknown = pc.is_in(ids, newcomers).to_numpy()
+        if strangers > max(FEW_STRANGERS, len(distinct) / 2) and (network.listed or unknown.all()):
+            problem = "is not in the network; with most of the batch's ids unknown, they do not seem to be its ids"
+            edited.new.refuse(unknown, "ID_MISMATCH", "id", problem)
+        if strangers:
+            warnings.append(
+                f"adoptions: {strangers:,} adopters are not in the network, and join it without ties "
+                f"(the first in row {edited.new.row(int(unknown.argmax()))})"
+            )
+    earlier = edited.table.data["id"].slice(0, len(edited.table) - len(ids))
+    known = earlier.filter(pc.is_in(earlier, distinct)).unique()
+    if repeats := len(ids) - len(distinct) + len(known):
+        warnings.append(f"adoptions: {repeats:,} rows are further purchases by an adopter; only the earliest counts")
+    return warnings

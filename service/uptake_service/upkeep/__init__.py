@@ -1,0 +1,1 @@
+"""Deleting, expiring and backing up what the store and the jobs hold."""
