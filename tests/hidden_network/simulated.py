@@ -16,7 +16,7 @@ def series_launch(values, options=None, **settings):
 
 
 def fresh_series(kind, rng, count, noise, people=2**14):
-    """Totals and their p and q: 8 to 30 periods, reaching 30% to 99% of the market, with noise on each period's sales."""
+    """Totals, p and q: 8 to 30 periods that reach 30% to 99% of the market, with noise on each period's sales."""
     made = []
     while len(made) < count:
         shares = simulate(kind, int(rng.integers(1_000, 2**62)), people, 30)

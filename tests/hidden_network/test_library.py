@@ -5,7 +5,7 @@ import pytest
 
 from uptake_kernels.hidden_network.agents import Q_VALUES
 from uptake_service.models.family import Work
-from uptake_service.models.hidden_network.library import P_VALUES, library_curves, simulate
+from uptake_service.models.hidden_network.library import P_VALUES, library_curves, simulate, steadied
 from uptake_service.models.hidden_network.networks import CANDIDATES, KINDS, make_network
 
 
@@ -79,3 +79,12 @@ def test_a_curve_rises_smoothly_between_steps_and_past_the_last():
 def test_the_unit_of_time_does_not_matter():
     weeks = np.arange(1.0, 30)
     assert shares("regular", 0.01 / 7, 0.4 / 7, 7 * weeks, 7) == pytest.approx(shares("regular", 0.01, 0.4, weeks))
+
+
+def test_steadying_brings_a_run_closer_to_the_mean_of_many():
+    runs = [simulate("regular", seed, 2**15, 16) for seed in range(16)]
+    mean = np.mean(runs[1:], axis=0)[:5]
+    early = mean < 0.9
+    truth = np.log(-np.log1p(-mean[early]))
+    raw, steady = np.log(-np.log1p(-runs[0][:5][early])), steadied(runs[0])[:5][early]
+    assert np.mean((steady - truth) ** 2) < np.mean((raw - truth) ** 2) / 2

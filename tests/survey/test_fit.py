@@ -90,7 +90,8 @@ def test_the_asymmetric_likelihood_sums_over_segments_and_splits():
     assert found.result.log_likelihood == pytest.approx(expected, rel=1e-10)
 
 
-def test_the_plain_posterior_matches_a_grid():
+@pytest.mark.parametrize("prior_points", [1, 0])
+def test_the_plain_posterior_matches_a_grid(prior_points):
     m, p, q = np.meshgrid(np.linspace(0.02, 0.2, 120), np.linspace(0.002, 0.1, 60), np.linspace(1e-3, 0.3, 60))
 
     def bass(t):
@@ -98,7 +99,7 @@ def test_the_plain_posterior_matches_a_grid():
 
     gains = np.diff(STUDY["series"]["value"], prepend=0)
     squares = sum((gain - m * (bass(4 * i + 4) - bass(4 * i))) ** 2 for i, gain in enumerate(gains))
-    density = (1e-10 + squares) ** -3.5
+    density = (1e-10 + squares) ** (-(6 + prior_points) / 2)
     answers = list(zip(STUDY["survey"]["time"], STUDY["survey"]["adopted_during"], strict=True))
     for t in range(8, 18):
         resists = (1 - bass(t)) / (1 - bass(t - 1))
@@ -106,7 +107,7 @@ def test_the_plain_posterior_matches_a_grid():
     bounds = {
         name: {"lower": float(x.min()), "upper": float(x.max())} for name, x in zip("mpq", (m, p, q), strict=True)
     }
-    found = estimates(fitted(options={"form": "mixed", "steps": 150_000}, bounds=bounds))
+    found = estimates(fitted(options={"form": "mixed", "steps": 150_000, "prior_points": prior_points}, bounds=bounds))
     for name, values in zip("mpq", (m, p, q), strict=True):
         mean = np.average(values, weights=density)
         deviation = math.sqrt(np.average((values - mean) ** 2, weights=density))

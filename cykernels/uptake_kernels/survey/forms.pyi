@@ -14,7 +14,7 @@ class ExtendedMixed(Posterior):
         self,
         spans: _Floats,
         periods: int,
-        prior_squares: float,
+        prior: tuple[float, float],
         ties: _Ints,
         shares: _Floats,
         heard: _Ints,
@@ -30,7 +30,7 @@ class ExtendedAsymmetric(Posterior):
         self,
         spans: _Floats,
         periods: int,
-        prior_squares: float,
+        prior: tuple[float, float],
         ties: _Ints,
         shares: _Floats,
         waiting: _Ints,
@@ -41,8 +41,8 @@ class ExtendedAsymmetric(Posterior):
 
 class Plain(Posterior):
     def __init__(
-        self, spans: _Floats, periods: int, prior_squares: float, outcomes: _Ints, asymmetric: bool
+        self, spans: _Floats, periods: int, prior: tuple[float, float], outcomes: _Ints, asymmetric: bool
     ) -> None: ...
 
 class Tabulated(Posterior):
-    def __init__(self, spans: _Floats, periods: int, prior_squares: float, table: CurveTable) -> None: ...
+    def __init__(self, spans: _Floats, periods: int, prior: tuple[float, float], table: CurveTable) -> None: ...

@@ -38,9 +38,9 @@ cdef class ExtendedMixed(_Tied):
     cdef double given, withheld, constant
 
     def __init__(
-        self, spans, periods, prior_squares, ties, shares, heard, swayed, unasked, given, withheld, constant
+        self, spans, periods, prior, ties, shares, heard, swayed, unasked, given, withheld, constant
     ):
-        super().__init__(spans, periods, prior_squares)
+        super().__init__(spans, periods, prior)
         self.ties, self.shares = ties, shares
         self.heard = heard  # Period, ties that recommended, ties that did not.
         self.swayed = swayed  # Recommendations received, people who held out, people who adopted.
@@ -95,8 +95,8 @@ cdef class ExtendedAsymmetric(_Tied):
     cdef const int64_t[:, ::1] waiting, triers
     cdef const double[::1] waiting_ways, trier_ways  # Logarithms of each row's binomial coefficient.
 
-    def __init__(self, spans, periods, prior_squares, ties, shares, waiting, waiting_ways, triers, trier_ways):
-        super().__init__(spans, periods, prior_squares)
+    def __init__(self, spans, periods, prior, ties, shares, waiting, waiting_ways, triers, trier_ways):
+        super().__init__(spans, periods, prior)
         self.ties, self.shares = ties, shares
         self.waiting, self.waiting_ways, self.triers, self.trier_ways = waiting, waiting_ways, triers, trier_ways
 
@@ -183,8 +183,8 @@ cdef class Plain(Posterior):
     cdef const int64_t[:, ::1] outcomes  # Period, people who held out, people who adopted.
     cdef bint asymmetric
 
-    def __init__(self, spans, periods, prior_squares, outcomes, asymmetric):
-        super().__init__(spans, periods, prior_squares)
+    def __init__(self, spans, periods, prior, outcomes, asymmetric):
+        super().__init__(spans, periods, prior)
         self.outcomes, self.asymmetric = outcomes, asymmetric
 
     cdef double respondents(self, const double* theta, double* work) noexcept nogil:
@@ -210,8 +210,8 @@ cdef class Tabulated(Posterior):
 
     cdef CurveTable table
 
-    def __init__(self, spans, periods, prior_squares, CurveTable table):
-        super().__init__(spans, periods, prior_squares)
+    def __init__(self, spans, periods, prior, CurveTable table):
+        super().__init__(spans, periods, prior)
         self.table = table
 
     cdef double respondents(self, const double* theta, double* work) noexcept nogil:

@@ -16,11 +16,12 @@ cdef inline double _between(const double* adopted, double time) noexcept nogil:
 cdef class Posterior:
     """A row of `spans` is start, end and the share gained between them. Times are in periods, up to `periods`.
 
-    The first parameter is always m. `prior_squares` is the paper's s0.
+    The first parameter is always m. `prior` is the paper's r0 and s0.
     """
 
-    def __init__(self, const double[:, ::1] spans, Py_ssize_t periods, double prior_squares):
-        self.spans, self.periods, self.prior_squares = spans, periods, prior_squares
+    def __init__(self, const double[:, ::1] spans, Py_ssize_t periods, prior):
+        self.spans, self.periods = spans, periods
+        self.prior_points, self.prior_squares = prior
         self.scratch = periods + 1
 
     cdef double respondents(self, const double* theta, double* work) noexcept nogil:
@@ -40,7 +41,7 @@ cdef class Posterior:
     ) noexcept nogil:
         """The log posterior of the free parameters' logits, with the noise's variance integrated out."""
         cdef Py_ssize_t i, free = 0
-        cdef double share, total, jacobian = 1
+        cdef double share, total, jacobian = 1, points = self.prior_points + self.spans.shape[0]
         for i in range(box.shape[0]):
             theta[i] = box[i, 0]
             if box[i, 1] > box[i, 0]:
@@ -49,7 +50,7 @@ cdef class Posterior:
                 jacobian *= share * (1 - share)
                 free += 1
         total = log(jacobian) + self.respondents(theta, work)
-        total -= 0.5 * (1 + self.spans.shape[0]) * log(self.prior_squares + self.squares(theta[0], work))
+        total -= points / 2 * log(self.prior_squares + self.squares(theta[0], work))
         return total if total == total else -INFINITY
 
     def evaluate(self, const double[:, ::1] thetas):

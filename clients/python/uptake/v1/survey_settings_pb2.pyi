@@ -29,6 +29,7 @@ class SurveySettings(_message.Message):
     CHAINS_FIELD_NUMBER: _builtins.int
     STEPS_FIELD_NUMBER: _builtins.int
     AGENTS_FIELD_NUMBER: _builtins.int
+    PRIOR_POINTS_FIELD_NUMBER: _builtins.int
     NEGATIVE_A_FIELD_NUMBER: _builtins.int
     NEGATIVE_Q_FIELD_NUMBER: _builtins.int
     FADING_FIELD_NUMBER: _builtins.int
@@ -44,6 +45,10 @@ class SurveySettings(_message.Message):
     """MCMC steps over all chains, of which the first third is warm-up. The default is 300,000."""
     agents: _builtins.int
     """For the "agents" form: the size of each of its five networks. The default is 40,000."""
+    prior_points: _builtins.float
+    """The paper's r0, from 0 to 1: how many errorless points the noise's prior counts as. The default is the paper's 1;
+    0 gives wider intervals, which on a short series are closer to their nominal coverage.
+    """
     negative_a: _builtins.float
     """The remaining fields are assumptions about the future, for the extended forms. They act from `observed_until` on.
 
@@ -69,15 +74,16 @@ class SurveySettings(_message.Message):
         chains: _builtins.int | None = ...,
         steps: _builtins.int | None = ...,
         agents: _builtins.int | None = ...,
+        prior_points: _builtins.float | None = ...,
         negative_a: _builtins.float | None = ...,
         negative_q: _builtins.float | None = ...,
         fading: _builtins.float | None = ...,
         lags: _abc.Iterable[_builtins.float] | None = ...,
         types: _abc.Iterable[Global___ConsumerType] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_agents", b"_agents", "_chains", b"_chains", "_fading", b"_fading", "_form", b"_form", "_negative_a", b"_negative_a", "_negative_q", b"_negative_q", "_population", b"_population", "_steps", b"_steps", "agents", b"agents", "chains", b"chains", "fading", b"fading", "form", b"form", "negative_a", b"negative_a", "negative_q", b"negative_q", "population", b"population", "steps", b"steps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_agents", b"_agents", "_chains", b"_chains", "_fading", b"_fading", "_form", b"_form", "_negative_a", b"_negative_a", "_negative_q", b"_negative_q", "_population", b"_population", "_prior_points", b"_prior_points", "_steps", b"_steps", "agents", b"agents", "chains", b"chains", "fading", b"fading", "form", b"form", "negative_a", b"negative_a", "negative_q", b"negative_q", "population", b"population", "prior_points", b"prior_points", "steps", b"steps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agents", b"_agents", "_chains", b"_chains", "_fading", b"_fading", "_form", b"_form", "_negative_a", b"_negative_a", "_negative_q", b"_negative_q", "_population", b"_population", "_steps", b"_steps", "agents", b"agents", "chains", b"chains", "fading", b"fading", "form", b"form", "lags", b"lags", "negative_a", b"negative_a", "negative_q", b"negative_q", "population", b"population", "steps", b"steps", "types", b"types"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agents", b"_agents", "_chains", b"_chains", "_fading", b"_fading", "_form", b"_form", "_negative_a", b"_negative_a", "_negative_q", b"_negative_q", "_population", b"_population", "_prior_points", b"_prior_points", "_steps", b"_steps", "agents", b"agents", "chains", b"chains", "fading", b"fading", "form", b"form", "lags", b"lags", "negative_a", b"negative_a", "negative_q", b"negative_q", "population", b"population", "prior_points", b"prior_points", "steps", b"steps", "types", b"types"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__agents: _TypeAlias = _typing.Literal["agents"]  # noqa: Y015
     _WhichOneofArgType__agents: _TypeAlias = _typing.Literal["_agents", b"_agents"]  # noqa: Y015
@@ -93,6 +99,8 @@ class SurveySettings(_message.Message):
     _WhichOneofArgType__negative_q: _TypeAlias = _typing.Literal["_negative_q", b"_negative_q"]  # noqa: Y015
     _WhichOneofReturnType__population: _TypeAlias = _typing.Literal["population"]  # noqa: Y015
     _WhichOneofArgType__population: _TypeAlias = _typing.Literal["_population", b"_population"]  # noqa: Y015
+    _WhichOneofReturnType__prior_points: _TypeAlias = _typing.Literal["prior_points"]  # noqa: Y015
+    _WhichOneofArgType__prior_points: _TypeAlias = _typing.Literal["_prior_points", b"_prior_points"]  # noqa: Y015
     _WhichOneofReturnType__steps: _TypeAlias = _typing.Literal["steps"]  # noqa: Y015
     _WhichOneofArgType__steps: _TypeAlias = _typing.Literal["_steps", b"_steps"]  # noqa: Y015
     @_typing.overload
@@ -109,6 +117,8 @@ class SurveySettings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__negative_q) -> _WhichOneofReturnType__negative_q | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__population) -> _WhichOneofReturnType__population | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__prior_points) -> _WhichOneofReturnType__prior_points | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__steps) -> _WhichOneofReturnType__steps | None: ...
 

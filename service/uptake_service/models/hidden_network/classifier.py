@@ -15,14 +15,14 @@ FEWEST_POINTS = 4  # That a refit needs before the held-out third.
 FLOOR = 1e-3  # Of the largest value. The library is no more exact, so smaller errors tell nothing apart.
 
 # `python -m verification.hidden_network_classifier` fits these to simulated launches, and checks them.
-SLOPES = np.array([-2.13, -0.01, -0.04])
+SLOPES = np.array([-2.17, -0.01, -0.04])
 INTERCEPTS: dict[Kind, float] = {
-    "lattice": 0.45,
-    "small_world_low": -0.07,
+    "lattice": 0.46,
+    "small_world_low": -0.12,
     "small_world_high": -0.16,
-    "regular": -0.09,
+    "regular": -0.08,
     "erdos_renyi": -0.06,
-    "scale_free": -0.06,
+    "scale_free": -0.05,
 }
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from uptake_service.models.hidden_network.networks import KINDS, Kind, make_netw
 PEOPLE = 2**16  # Two markets of this size stay in the processor's cache, where one of twice the size would not.
 MARKETS = 2
 P_VALUES = 2.0 ** np.arange(-14, 0)
+SPARSE = math.log(0.03)  # Of the cumulative hazard.
 
 _library: dict[Kind, Floats] = {}
 
@@ -28,12 +30,28 @@ def simulate(kind: Kind, seed: int, people: int = PEOPLE, steps: int = STEPS) ->
     return counts.transpose(1, 2, 0) / people
 
 
+def steadied(shares: Floats) -> Floats:
+    """log(-log(1 - F)), rid of the luck of the first few adopters at small p.
+
+    While adopters are sparse their circles do not meet, so the hazard is half that at twice the p, where there are more
+    of them to count. After that, a curve follows its own run, moved in time to join on.
+    """
+    logs, steps = np.log(-np.log1p(-shares.clip(max=1 - 0.1 / PEOPLE))), np.arange(shares.shape[2])
+    for level, lane in product(range(len(logs) - 2, -1, -1), range(logs.shape[1])):
+        own, halved = logs[level, lane], logs[level + 1, lane] - math.log(2)
+        if halved[0] < SPARSE:
+            shift = np.interp(SPARSE, own, steps) - np.interp(SPARSE, halved, steps)
+            moved = np.interp(steps + shift, steps, own) + (steps + shift - steps[-1]).clip(min=0) * (own[-1] - own[-2])
+            own[:] = np.where(halved < SPARSE, halved, np.maximum(moved, SPARSE))
+    return np.asarray(logs)
+
+
 def _log_hazards(kind: Kind) -> Floats:
     """The log of the mean hazard up to each step from 0, which is nearly straight in log p and smooth in time."""
     shares = np.mean([simulate(kind, MARKETS * KINDS.index(kind) + market) for market in range(MARKETS)], axis=0)
     logs = np.empty((*shares.shape[:2], STEPS + 1))
     logs[..., 0] = np.log(-np.log1p(-P_VALUES))[:, None]
-    logs[..., 1:] = np.log(-np.log1p(-shares.clip(max=1 - 0.1 / PEOPLE)) / np.arange(1, STEPS + 1))
+    logs[..., 1:] = steadied(shares) - np.log(np.arange(1, STEPS + 1))
     return logs
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from uptake_kernels.hidden_network.curve import STEPS, LibraryCurve
 from uptake_service.arrays import Floats
@@ -15,13 +16,14 @@ from uptake_service.models.family import Fit, Forecaster, Outlook, Paths, Sample
 from uptake_service.models.hidden_network.classifier import indices, probabilities
 from uptake_service.models.hidden_network.library import P_VALUES, library_curves
 from uptake_service.models.hidden_network.networks import CANDIDATES, Kind
-from uptake_service.models.series.estimation import Model, Optimum, without_data
+from uptake_service.models.series.estimation import Model, Optimum
 from uptake_service.models.series.forecaster import SeriesForecaster, changed_coefficients
 from uptake_service.models.series.measure import curve_row, unsuited
 from uptake_service.models.series.observations import observe, only_series
 from uptake_service.models.series.parameters import Coefficient, check_names, rate
 from uptake_service.models.series.peak import peaks
 from uptake_service.models.series.report import Findings, quantity, report
+from uptake_service.models.summary import Parameter
 
 NAME = "hidden_network"
 STRIDE = math.sqrt(2)  # Irrational, and not the golden ratio by which the bootstrap picks its kinds of noise.
@@ -77,14 +79,15 @@ class HiddenNetwork:
             "weighted": chances,
             "average": np.full(len(kinds), 1 / len(kinds)),
         }[options.forecast]
+        states = [
+            fit.state if i == predicted or not optima else optima[i].bootstrap(work).state for i in range(len(kinds))
+        ]
         state = {"networks": np.array(kinds)[weights > 0], "weights": weights[weights > 0]}
         for i in np.flatnonzero(weights).tolist():
-            if i == predicted:
-                own = fit.state
-            else:
-                own = (optima[i].bootstrap(work) if optima else without_data(models[i], settings)).state
-            state |= {f"{kinds[i]}.{name}": array for name, array in own.items()}
-        return Fit(fit.result, state)
+            state |= {f"{kinds[i]}.{name}": array for name, array in states[i].items()}
+        draws = np.stack([own["draws"].T for own in states], axis=1)
+        parameters = [_over_networks(*pair, chances) for pair in zip(fit.result.parameters, draws, strict=True)]
+        return Fit(replace(fit.result, parameters=parameters), state)
 
     def forecaster(self, launch: Launch, fit: Fit, outlook: Outlook, work: Work) -> Forecaster:
         kinds, scenario, members = fit.state["networks"].tolist(), outlook.scenario, []
@@ -94,6 +97,17 @@ class HiddenNetwork:
             later = changed_coefficients(own["draws"][:, 1:], model.coefficients, scenario, multipliers)
             members.append(SeriesForecaster(model, own, outlook.times, rows, later, scenario.begins(launch)))
         return Mixture(members, fit.state["weights"])
+
+
+def _over_networks(parameter: Parameter, draws: Floats, chances: Floats) -> Parameter:
+    """Widens an interval by the doubt about the network. `draws` is shaped (networks, draws)."""
+    if parameter.status == "fixed" or len(draws) == 1:
+        return parameter
+    weights, best = np.broadcast_to(chances[:, None], draws.shape), parameter.estimate
+    lower, upper = np.quantile(draws, [0.025, 0.975], weights=weights, method="inverted_cdf").tolist()
+    size = max(best, float(draws.max()), 1e-300)  # Keeps the squares finite.
+    error = size * math.sqrt(np.average(((draws - best) / size) ** 2, weights=weights))
+    return replace(parameter, std_error=error, lower=min(lower, parameter.lower), upper=max(upper, parameter.upper))
 
 
 def _findings(launch: Launch, model: Model, thetas: Floats) -> Findings:

@@ -14,16 +14,16 @@ PRIOR_SQUARES = 1e-10  # Appendix B's s0.
 SHORT_SERIES = 3  # A curve can pass through this many points, and then s0 alone would set the noise.
 
 
-def prior_squares(spans: Floats) -> float:
-    """s0. For a short series, it stands for one more point that misses by a fifth of the mean gain."""
+def noise_prior(spans: Floats, options: SurveyOptions) -> tuple[float, float]:
+    """r0 and s0. For a short series, they stand for one more point that misses by a fifth of the mean gain."""
     if 0 < len(spans) <= SHORT_SERIES:
-        return max(PRIOR_SQUARES, float(0.2 * np.abs(spans[:, 2]).mean()) ** 2)
-    return PRIOR_SQUARES
+        return 1.0, max(PRIOR_SQUARES, float(0.2 * np.abs(spans[:, 2]).mean()) ** 2)
+    return options.prior_points, PRIOR_SQUARES
 
 
 def posterior_of(options: SurveyOptions, spans: Floats, periods: int, ties: Ties, people: Respondents) -> Posterior:
     """For any form but the agents."""
-    series = (spans, periods, prior_squares(spans))
+    series = (spans, periods, noise_prior(spans, options))
     waiting, triers = people.waiting, people.triers
     if not options.extended:
         return Plain(*series, _outcomes(waiting, [0]), options.segmented)

@@ -21,7 +21,7 @@ from uptake_service.models.survey.evidence import (
     require_data,
 )
 from uptake_service.models.survey.future import SurveyForecaster
-from uptake_service.models.survey.likelihood import PRIOR_SQUARES, SHORT_SERIES, posterior_of, prior_squares
+from uptake_service.models.survey.likelihood import PRIOR_SQUARES, SHORT_SERIES, noise_prior, posterior_of
 from uptake_service.models.survey.mcmc import Chains, diagnose, sample
 from uptake_service.models.survey.options import SurveyOptions, prior_box, read_options
 
@@ -44,7 +44,7 @@ class SurveyModel:
         if options.form == "agents":
             box = simulated_box(box)
             table = Agents(ties, options.agents, seed).table(box, periods, work)
-            posterior = Tabulated(spans, periods, prior_squares(spans), table)
+            posterior = Tabulated(spans, periods, noise_prior(spans, options), table)
         else:
             posterior = posterior_of(options, spans, periods, ties, people)
 
@@ -60,7 +60,7 @@ class SurveyModel:
             likelihood -= (count * math.log(2 * math.pi * variance) + squares / variance) / 2
             statistics |= {"sse": float(squares), "sigma": math.sqrt(variance)}
             draws = np.resize(draws, (max(len(draws), 1_000), len(box)))  # Pinned or not, the noise is uncertain.
-            noise, miss = _noise(posterior, spans, draws, seed)
+            noise, miss = _noise(posterior, spans, noise_prior(spans, options), draws, seed)
 
         unsettled = [one.name for one in parameters if not _settled(one)]
         warnings = [*people.warnings, *_doubts(options, spans, ties, people, parameters)]
@@ -105,7 +105,9 @@ def _settled(parameter: Parameter) -> bool:
     return (parameter.r_hat or 1) <= MOST_R_HAT and (parameter.effective_draws or math.inf) >= FEWEST_DRAWS
 
 
-def _noise(posterior: Posterior, spans: Floats, draws: Floats, seed: int) -> tuple[Floats, float]:
+def _noise(
+    posterior: Posterior, spans: Floats, prior: tuple[float, float], draws: Floats, seed: int
+) -> tuple[Floats, float]:
     """Each draw's deviation of one period's gain, and how far the mean curve is from the observed total."""
     squares, curve = [], np.zeros(posterior.periods + 1)
     for part in np.array_split(draws, 16):
@@ -113,8 +115,8 @@ def _noise(posterior: Posterior, spans: Floats, draws: Floats, seed: int) -> tup
         squares.append(errors)
         curve += (part[:, :1] * adopted).sum(axis=0) / len(draws)
     # The variance's inverse-gamma posterior, given the other parameters.
-    chi_squares = np.random.default_rng([seed, 1]).chisquare(len(spans) + 1, len(draws))
-    variances = (prior_squares(spans) + np.concatenate(squares)) / chi_squares
+    chi_squares = np.random.default_rng([seed, 1]).chisquare(len(spans) + prior[0], len(draws))
+    variances = (prior[1] + np.concatenate(squares)) / chi_squares
     gains = np.diff(np.interp(spans[:, :2], np.arange(len(curve)), curve))
     return np.sqrt(variances / np.diff(spans[:, :2]).mean()), abs(float(spans[:, 2].sum() - gains.sum()))
 

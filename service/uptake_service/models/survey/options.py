@@ -38,6 +38,7 @@ class SurveyOptions(Struct, frozen=True, forbid_unknown_fields=True):
     chains: Annotated[int, Meta(ge=2, le=32)] = 4
     steps: Annotated[int, Meta(ge=10_000, le=100_000_000)] = 300_000
     agents: Annotated[int, Meta(ge=1_000, le=1_000_000)] = 40_000
+    prior_points: Annotated[float, Meta(ge=0, le=1)] = 1.0
     negative_a: Chance = 0.0
     negative_q: Chance = 0.0
     fading: Chance = 0.0
