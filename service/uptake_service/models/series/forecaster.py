@@ -14,7 +14,7 @@ from uptake_service.models.scenario import Scenario
 from uptake_service.models.series.estimation import Model
 from uptake_service.models.series.parameters import Coefficient
 
-RUNS = 1000
+RUNS = 400  # Two for each parameter draw.
 
 
 @dataclass(frozen=True)

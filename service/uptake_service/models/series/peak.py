@@ -22,5 +22,5 @@ def peaks(shape: Shape, thetas: Floats, typical_time: float, *, of_rate: bool) -
     shift = np.divide(before - after, 2 * bend, out=np.zeros_like(bend), where=(bend < 0) & (top == middle))
     when = np.where(top == 0, 0.0, times[middle] * (GRID[1] / GRID[0]) ** shift)
     height = heights.max(axis=2) - (before - after) * shift / 4
-    rising = heights[..., -1] >= height * (1 - 1e-6)
+    rising = heights[..., -1] >= heights.max(axis=2) * (1 - 1e-6)
     return np.where(rising, np.inf, when), np.where(rising, np.inf, height)

@@ -1,0 +1,31 @@
+"""How often intervals and bands hold the truth, over launches simulated from known parameters."""
+
+import numpy as np
+
+from tests.launches import estimates, forecasts
+from tests.series.reference import TRUTHS, series_launch, true_curve
+from uptake_service.analysis.fit import fit_launch
+from uptake_service.models.family import Work
+
+HORIZON = 5
+NOISES = {
+    "constant": lambda rng, curve: np.maximum(curve + rng.normal(0, 20, len(curve)), 0),
+    "proportional": lambda rng, curve: curve * rng.lognormal(0, 0.02, len(curve)),
+    "counts": lambda rng, curve: rng.poisson(np.diff(curve, prepend=0)).cumsum().astype(float),
+    "sales": lambda rng, curve: (np.diff(curve, prepend=0) * rng.lognormal(-0.005, 0.1, len(curve))).cumsum(),
+}
+
+
+def coverage(model, noise, points, launches):
+    """The share held by each parameter's 95% interval, and by the 90% band one and five periods ahead."""
+    rng, times = np.random.default_rng(0), np.arange(1, points + HORIZON + 1)
+    curve, held = true_curve(model, times), []
+    for seed in range(launches):
+        totals = NOISES[noise](rng, curve)
+        seen = {"numbers": np.diff(totals, prepend=0)[:points], "values": "new"} if noise == "sales" else {}
+        launch = series_launch(model, times[:points], **({"numbers": totals[:points]} | seen), seed=seed)
+        fit = fit_launch(launch, Work())
+        bands = [point.total for point in forecasts(launch, fit=fit, horizon=HORIZON)[0].trajectories[0].points]
+        one = {name: its.lower <= TRUTHS[model][name] <= its.upper for name, its in estimates(fit).items()}
+        held.append(one | {f"band {h}": bands[h - 1].q05 <= totals[points + h - 1] <= bands[h - 1].q95 for h in (1, 5)})
+    return {name: float(np.mean([one[name] for one in held])) for name in held[0]}
