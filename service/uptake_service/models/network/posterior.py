@@ -11,7 +11,7 @@ from uptake_service.models.network.newton import inverse
 
 PROBES = 16
 MISFIT = 1.0  # The spread of the log ratio of likelihood to approximation beyond which that is not used.
-WEAK = 1.0  # A standard error, in large steps, beyond which the evidence on a term is called weak.
+WEAK = 0.7  # A standard error, in large steps, beyond which the evidence on a term is called weak.
 FENCE = 3.0  # The likelihood levels off as a rate falls to nothing; a wide normal around the estimate closes it.
 WARM_UP = 40
 

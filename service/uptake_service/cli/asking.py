@@ -1,0 +1,110 @@
+"""What the commands that ask a question share: their options, progress, and going through a batch."""
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from uptake import Answer, Call, Client, LaunchData, read_launch
+from uptake.questions import CallOptions
+from uptake.v1 import job_pb2
+from uptake_service.cli.connect import Connection, connect, connection_options
+from uptake_service.cli.output import count, printable
+
+SOME_FAILED = 3
+OPTIONS = (
+    click.argument("path"),
+    click.option("--model", help="The model family.  [default: auto]"),
+    click.option("--until", "observed_until", metavar="TIME", help="Use no data after this time."),
+    click.option("--values", type=click.Choice(["cumulative", "new", "active"]), help="What a series holds."),
+    click.option("--runs", type=click.IntRange(1, 2**31 - 1), help="How many futures to simulate."),
+    click.option("--seed", type=click.IntRange(0, 2**64 - 1), help="One seed always gives one result."),
+    click.option("--json", "as_json", is_flag=True, help="Print each result message as a line of JSON."),
+)
+OVERRIDES = ("model", "observed_until", "values", "runs", "seed")
+
+Ask = Callable[[Client, LaunchData | str, CallOptions], Call]
+
+
+@dataclass(frozen=True)
+class Asker:
+    path: str
+    settings: dict[str, Any]
+    connection: Connection
+
+    def answers(self, ask: Ask) -> Iterator[Answer]:
+        """Those that succeeded. Warnings and failures go to standard error, and a failure sets the exit status."""
+        stored = self.connection.server and self.path.startswith("launches/") and not Path(self.path).exists()
+        subject = self.path if stored else read_launch(self.path)
+        failed = stated = False
+        with _progress_bar() as bar, connect(self.connection) as client:
+            call = ask(client, subject, {"settings": self.settings, "progress": bar.show})
+            try:
+                for answer in call:
+                    bar.hide()
+                    about = f"{answer.series}: " if answer.series else ""
+                    for warning in answer.warnings:
+                        click.echo(printable(f"Warning: {about}{warning}"), err=True)
+                    if answer.error:
+                        click.echo(printable(f"Error: {about}{answer.error}"), err=True)
+                        failed = True
+                        continue
+                    # Of a batch, only the first series' notes are shown; `--json` has every one's.
+                    for note in () if stated else answer.fit.notes:
+                        click.echo(printable(f"Note: {about}{note}"), err=True)
+                    stated = True
+                    yield answer
+            finally:
+                call.close()
+        if failed:
+            raise click.exceptions.Exit(SOME_FAILED)
+
+
+def question_command(function: Callable[..., None]) -> click.Command:
+    """Makes a command whose function is given an `asker` and `as_json`."""
+
+    @functools.wraps(function)
+    def with_asker(path: str, connection: Connection, **options: Any) -> None:
+        settings = {name: value for name in OVERRIDES if (value := options.pop(name)) is not None}
+        function(asker=Asker(path, settings, connection), **options)
+
+    decorated = functools.reduce(lambda inner, option: option(inner), reversed(OPTIONS), connection_options(with_asker))
+    return click.command(decorated)
+
+
+class _Bar:
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._task = progress, progress.add_task("starting", total=None, early="")
+
+    def show(self, update: job_pb2.Progress) -> None:
+        early = ""
+        if update.so_far and (points := update.so_far[0].trajectories[0].points):
+            band = points[-1].total
+            early = f"{points[-1].time}: {count(band.q50)} ({count(band.q05)} to {count(band.q95)})"
+        self._progress.update(self._task, description=update.stage, completed=update.done, total=update.total or None)
+        if early:
+            self._progress.update(self._task, early=early)
+
+    def hide(self) -> None:
+        if self._progress.live.is_started:
+            self._progress.stop()
+
+
+@contextmanager
+def _progress_bar() -> Iterator[_Bar]:
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn(), TextColumn("{task.fields[early]}")
+    progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    bar = _Bar(progress)
+    if console.is_terminal:
+        progress.start()
+    try:
+        yield bar
+    finally:
+        bar.hide()
