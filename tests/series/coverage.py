@@ -12,8 +12,9 @@ NOISES = {
     "constant": lambda rng, curve: np.maximum(curve + rng.normal(0, 20, len(curve)), 0),
     "proportional": lambda rng, curve: curve * rng.lognormal(0, 0.02, len(curve)),
     "counts": lambda rng, curve: rng.poisson(np.diff(curve, prepend=0)).cumsum().astype(float),
-    "sales": lambda rng, curve: (np.diff(curve, prepend=0) * rng.lognormal(-0.005, 0.1, len(curve))).cumsum(),
+    "steps": lambda rng, curve: (np.diff(curve, prepend=0) * rng.lognormal(-0.005, 0.1, len(curve))).cumsum(),
 }
+NOISES["sales"] = NOISES["steps"]  # The same, but fitted per period.
 
 
 def coverage(model, noise, points, launches):

@@ -15,6 +15,7 @@ from uptake_service.analysis.questions import BacktestQuestion, Question
 from uptake_service.analysis.runs import joined
 from uptake_service.errors import InputError
 from uptake_service.models.family import Work
+from uptake_service.models.series import estimation
 
 every_model = pytest.mark.parametrize("model", TRUTHS)
 TIMES = np.arange(1, 26)
@@ -197,12 +198,13 @@ def test_runs_do_not_depend_on_how_they_are_split_but_do_on_the_seed():
     )
 
 
-def test_a_long_series_reports_progress():
-    times, calls = np.arange(1, 1001) / 40, []
-    launch = series_launch("bass", times, true_curve("bass", times))
+def test_draws_do_not_depend_on_how_often_progress_is_reported(monkeypatch):
+    launch, calls = series_launch("bass", TIMES, noisy("bass")), []
+    at_once = fit_launch(launch, Work())
+    monkeypatch.setattr(estimation, "SECONDS_PER_CALL", 0)
     fit = fit_launch(launch, Work(progress=lambda *call: calls.append(call)))
-    assert len(calls) > 1
-    assert fit.state["draws"] == pytest.approx(np.tile([5000, 0.01, 0.3], (200, 1)), rel=1e-5)
+    assert len(calls) == estimation.PAIRS
+    assert np.array_equal(fit.state["draws"], at_once.state["draws"])
 
 
 def test_adoptions_stand_in_for_a_series():

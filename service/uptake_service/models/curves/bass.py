@@ -85,7 +85,7 @@ def _peaks_with_marketing(launch: Launch, model: Model, thetas: Floats) -> tuple
     period = launch.clock.period
     reach = max(launch.now, 3 / max(thetas[0, 0] + thetas[0, 1], 1e-9))
     step = period * max(1, round(5 * reach / period / PEAK_STEPS))
-    times = step * np.arange(PEAK_STEPS + 1)
+    times = np.arange(PEAK_STEPS + 1, dtype=np.float64) * step
     rates = np.diff(model.shape.shares(np.ascontiguousarray(thetas), times)) / step
     return np.append(times[1:-1], np.inf)[rates.argmax(axis=2)], rates.max(axis=2)
 

@@ -1,6 +1,7 @@
 """Least squares, and the bootstrap around it."""
 
 import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -17,7 +18,7 @@ from uptake_service.models.series.observations import Observations
 from uptake_service.models.series.parameters import Coefficient, Space, check_names, pinned_draw
 
 PAIRS = 100  # Of bootstrap draws.
-POINTS_PER_CALL = 20_000  # Pairs x observations between reports of progress.
+SECONDS_PER_CALL = 0.5  # At most, between reports of progress.
 LEAST_RMSE = 1e-12  # Of the largest value. It keeps the likelihood of an exact fit finite.
 
 
@@ -59,7 +60,9 @@ class Optimum:
         if "m" not in pins and "m" not in settings.bounds and not observed.values.any():
             space.market_range, space.widths[-1] = (0.0, 0.0), 0.0  # Zeros have no scale to lend a prior.
         self._kernel = Bootstrap(model.shape, observed, space)
+        started = time.perf_counter()
         self.x, self.market, self._sse, self.converged = self._kernel.solve(space.starts(model.starts), model.polished)
+        self._seconds = time.perf_counter() - started
         if not math.isfinite(self._sse):
             raise InputError("BAD_SETTING", f"the {model.name} curve cannot be computed with these pins and bounds")
         self.best = np.concatenate(((pins.get("m", self.market * observed.unit),), space.coefficients(self.x)))
@@ -86,7 +89,8 @@ class Optimum:
     def bootstrap(self, work: Work) -> Estimate:
         observed, space = self.observed, self.space
         chances = self._kernel.weigh(self.x, space.centres, space.widths, observed.tops)
-        size = max(1, POINTS_PER_CALL // len(observed.values))
+        # A pair costs less than the search did. The draws are the same however they are split between calls.
+        size = max(1, int(SECONDS_PER_CALL / max(self._seconds, 1e-6)))
         parts = []
         for first in range(0, PAIRS, size):
             work.progress("bootstrapping", 2 * first, 2 * PAIRS)

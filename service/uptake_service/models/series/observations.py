@@ -57,13 +57,13 @@ def observe(launch: Launch, by_row: Mapping[int, Series | None], rows: int = 1) 
         steps = values.copy()
         if not per_period:
             steps[1:] -= values[:-1]
-        ends, starts = times.searchsorted(one.times) + row * len(times), times.searchsorted(since) + row * len(times)
+        ends, starts = ((times.searchsorted(its) + row * len(times)).astype(np.int32) for its in (one.times, since))
         durations = (one.times - since) / span
         if since[0] <= 0:
             starts[0] = -1
             durations[0] = durations[0] or 1 / len(values)  # A value at the very launch took no time.
         tops[row] = (values.sum() if per_period else values.max()) or 1.0
-        parts.append((values, steps, durations, ends.astype(np.int32), starts.astype(np.int32)))
+        parts.append((values, steps, durations, ends, starts))
     values, steps, durations, ends, starts = (
         parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
     )
@@ -74,5 +74,5 @@ def observe(launch: Launch, by_row: Mapping[int, Series | None], rows: int = 1) 
 def _openings(series: Series, resolution: float) -> Floats:
     """When each observation's step began."""
     if series.kind == "new" and resolution:
-        return (np.rint(series.times / resolution) - 1) * resolution
+        return np.asarray((np.rint(series.times / resolution) - 1) * resolution)
     return np.concatenate(((0.0,), series.times[:-1]))

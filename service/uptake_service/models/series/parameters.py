@@ -12,6 +12,7 @@ from uptake_service.errors import InputError, bad_setting, suggestion
 from uptake_service.launch.settings import Bounds, Settings
 
 LARGEST = 1e100  # Keeps squares finite.
+FARTHEST = 600.0  # The same, for a bound on the log scale.
 NO_BOUNDS = Bounds()
 
 
@@ -107,9 +108,8 @@ class Space:
 
     def starts(self, count: int) -> Floats:
         """Points spread evenly over the likely values."""
-        return self._first + (self._last - self._first) * _even_points(
-            count if len(self.places) else 1, len(self.places)
-        )
+        points = _even_points(count if len(self.places) else 1, len(self.places))
+        return np.asarray(self._first + (self._last - self._first) * points)
 
     def coefficients(self, x: Floats) -> Floats:
         theta = self.theta.copy()
@@ -125,16 +125,20 @@ def _axis(one: Coefficient, bounds: Bounds, unit: float) -> tuple[float, float, 
     centre, width = to_x(one.typical), one.width
     if bounds is NO_BOUNDS:
         return lower, upper, first, last, centre, width
+
+    def placed(value: float) -> float:
+        return value / unit if one.signed else min(max(math.log(value) - math.log(unit), -FARTHEST), FARTHEST)
+
     floor = bounds.lower if bounds.lower is not None and bounds.lower > (-LARGEST if one.signed else 0) else None
     if floor is not None:
-        lower = to_x(floor / unit)
-        upper = min(max(upper, lower + 4 * width), to_x(one.most / unit))
+        lower = placed(floor)
+        upper = min(max(upper, lower + 4 * width), placed(one.most))
     if bounds.upper is not None and bounds.upper < math.inf:
-        upper = to_x(min(bounds.upper, one.most) / unit)
+        upper = placed(min(bounds.upper, one.most))
         if floor is None:
             lower = min(lower, upper - 4 * width)
     # A prior that lay mostly beyond a bound would pile the draws on it.
-    width = min(width, (upper - lower) / 4)
+    width = min(width, max(upper - lower, 1e-9) / 4)
     centre = min(max(centre, lower + 2 * width), upper - 2 * width) if floor is not None else min(centre, upper - width)
     first, last = max(first, lower), min(last, upper)
     if first > last:

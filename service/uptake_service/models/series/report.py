@@ -17,7 +17,8 @@ from uptake_service.models.summary import Cause, FitResult, Parameter, Quantity
 
 Status = Literal["estimated", "bound", "unidentified"]
 
-WIDEST_MARKET = 4.0  # Market size is not identified if its interval spans more than this factor.
+WIDEST_MARKET = 4.0  # Market size is not identified if its interval spans more than this factor,
+WIDEST_EARLY_MARKET = 2.0  # or this one while less than half of the market has been seen.
 MOSTLY_PRIOR = 0.7  # Nor is a coefficient whose interval is this share of its prior's.
 AT_LIMIT = 1e-6
 FEWEST_SPARE = 2  # Points beyond the number of free parameters, below which a series is very short.
@@ -41,7 +42,7 @@ Describe = Callable[[Floats], Findings]
 
 def fit_series(launch: Launch, model: Model, observed: Observations | None, work: Work, describe: Describe) -> Fit:
     """The whole fit of one model."""
-    return report(launch, model, observed and Optimum(model, observed, launch.settings), work, describe)
+    return report(launch, model, Optimum(model, observed, launch.settings) if observed else None, work, describe)
 
 
 def report(launch: Launch, model: Model, optimum: Optimum | None, work: Work, describe: Describe) -> Fit:
@@ -82,7 +83,9 @@ def quantity(name: str, values: Floats, launch: Launch | None = None) -> list[Qu
         return []
     tail = _tail(len(ordered))
     lower, upper = min(best, float(ordered[tail])), max(float(ordered[-1 - tail]), best)
-    return [Quantity(name, best, lower, upper if math.isfinite(upper) else None, launch and _label(launch, best))]
+    return [
+        Quantity(name, best, lower, upper if math.isfinite(upper) else None, _label(launch, best) if launch else None)
+    ]
 
 
 def _label(launch: Launch, time: float) -> str | None:
@@ -125,7 +128,8 @@ def _standing(launch: Launch, optimum: Optimum, place: int, lower: float, upper:
     space = optimum.space
     if place == 0:
         at_limit = any(math.isclose(optimum.market, limit, rel_tol=AT_LIMIT) for limit in space.market_range)
-        return at_limit and "m" in launch.settings.bounds, at_limit or upper > WIDEST_MARKET * lower
+        widest = WIDEST_EARLY_MARKET if optimum.market > 2 * optimum.observed.tops.max() else WIDEST_MARKET
+        return at_limit and "m" in launch.settings.bounds, at_limit or upper > widest * lower
     axis = space.places.tolist().index(place - 1)
     x = optimum.x[axis]
     length = math.log(upper / lower) if space.logs[axis] else (upper - lower) / space.units[axis]
