@@ -2,8 +2,9 @@
 
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from datetime import timedelta
 from typing import TypedDict
+
+from google.protobuf.duration_pb2 import Duration
 
 from uptake.data import LAUNCH_TABLES, NETWORK_TABLES, LaunchData, TableLike, chunks, whole
 from uptake.documents import Time, text_of
@@ -52,7 +53,7 @@ def network_upload(
         network_id=network_id.removeprefix("networks/"),
         directed=as_settings(data.settings).directed,
         request_id=uuid.uuid4().hex,
-        ttl=None if ttl is None else timedelta(seconds=ttl),
+        ttl=_duration(ttl),
     )
 
     def messages() -> Iterator[CreateNetworkRequest]:
@@ -71,7 +72,7 @@ def launch_upload(
         network=network and name_of(network, "networks"),
         settings=as_settings(data.settings),
         request_id=uuid.uuid4().hex,
-        ttl=None if ttl is None else timedelta(seconds=ttl),
+        ttl=_duration(ttl),
     )
 
     def messages() -> Iterator[CreateLaunchRequest]:
@@ -94,6 +95,10 @@ def append_request(launch: str | Launch, add: Tables | None, batch: Batch) -> Ap
         observed_until=None if until is None else text_of(until),
         network=name_of(network, "networks") if network else "",
     )
+
+
+def _duration(seconds: float | None) -> Duration | None:
+    return None if seconds is None else Duration(seconds=int(seconds), nanos=int(seconds % 1 * 1e9))
 
 
 def _observations(tables: Tables | None) -> Observations | None:

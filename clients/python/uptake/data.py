@@ -113,8 +113,11 @@ def _content(name: str, table: TableLike) -> Content:
             raise bad_input("BAD_FILE", f"{name}: the columns differ in length")
         return _csv(list(table), zip(*table.values(), strict=True))
     if isinstance(table, Sequence):
-        header = list(dict.fromkeys(column for row in table for column in row))
-        return _csv(header, ([row.get(column) for column in header] for row in table))
+        rows = [row for row in table if isinstance(row, Mapping)]
+        if len(rows) < len(table):
+            raise bad_input("BAD_FILE", f"{name}: each row must be a mapping from columns to cells")
+        header = list(dict.fromkeys(column for row in rows for column in row))
+        return _csv(header, ([row.get(column) for column in header] for row in rows))
     return _arrow(name, table)
 
 

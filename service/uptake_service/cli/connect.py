@@ -40,6 +40,10 @@ class Connection:
     key: Path | None = None
     timeout: float | None = None
 
+    @property
+    def address(self) -> str:
+        return self.server or DEFAULT_ADDRESS
+
 
 def connection_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options that name a service, and passes them to the command as `connection`."""
@@ -63,6 +67,5 @@ def connect(connection: Connection, *, private: bool = True) -> Iterator[Client]
         else:
             secure = connection.tls or connection.ca or connection.cert or connection.key
             tls = Tls(connection.ca, connection.cert, connection.key) if secure else None
-            address = connection.server or DEFAULT_ADDRESS
-            client = Client(address, token=connection.token, tls=tls, timeout=connection.timeout)
+            client = Client(connection.address, token=connection.token, tls=tls, timeout=connection.timeout)
         yield stack.enter_context(client)

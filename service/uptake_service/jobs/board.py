@@ -30,7 +30,7 @@ State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 LANES: tuple[Lane, ...] = ("quick", "long")
 LEASES = f"{PREFIX}leases"  # Unfinished jobs, by the time at which to look at them again.
 TALLY = f"{PREFIX}tally"
-LEASE = 12.0  # Seconds.
+LEASE = 10.0  # Seconds.
 MOST_CRASHES = 3
 MOST_IN_REDIS = 64 << 10  # Bytes. A larger task or part is a blob.
 IN_BLOB = b"@"  # Starts the key of that blob; no MessagePack map or list starts so.
@@ -99,7 +99,7 @@ class Board:
                 raise not_found(job.launch)
             if existing := self._reusable(pipe, job.same):
                 return existing
-            if cast(int, pipe.llen(self.queues[job.lane].key)) >= most_queued:
+            if pipe.llen(self.queues[job.lane].key) >= most_queued:
                 problem = f"the queue is full, with its limit of {most_queued:,} jobs waiting; try again later"
                 raise Refusal("RESOURCE_EXHAUSTED", "QUEUE_FULL", problem)
             payload = self._payload(job.name, "task", msgspec.msgpack.encode(task))
@@ -266,7 +266,7 @@ class Board:
 
     def _now(self) -> float:
         """By Redis's clock, since the machines' own may differ."""
-        seconds, microseconds = cast(tuple[int, int], self._redis.time())
+        seconds, microseconds = self._redis.time()
         return seconds + microseconds / 1e6
 
     def _payload(self, name: str, what: str, content: bytes) -> Any:

@@ -58,7 +58,10 @@ class Shards:
         while (unit := self._claim()) < end:
             about, arrays = make(unit)
             self._store.blobs.put(f"{self._folder}/{unit}", partial(write_pack, about=about, arrays=arrays))
-            self._store.redis.pipeline().rpush(self._finished, unit).expire(self._finished, LIFE).execute()
+            with self._store.redis.pipeline() as pipe:
+                pipe.rpush(self._finished, unit)
+                pipe.expire(self._finished, LIFE)
+                pipe.execute()
             if should_leave():
                 return True
         return False
@@ -111,4 +114,7 @@ class Shards:
                 yield shard[0], {name: array.copy() for name, array in shard[1].items()}  # A map holds a descriptor.
 
     def _claim(self) -> int:
-        return int(self._store.redis.pipeline().incr(self._counter).expire(self._counter, LIFE).execute()[0]) - 1
+        with self._store.redis.pipeline() as pipe:
+            pipe.incr(self._counter)
+            pipe.expire(self._counter, LIFE)
+            return int(pipe.execute()[0]) - 1

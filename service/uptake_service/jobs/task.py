@@ -39,7 +39,8 @@ class Task(Struct, frozen=True):
     @property
     def is_personal(self) -> bool:
         """Whether it asks about single people. So does a scenario that names some: its lift tells of them."""
-        audiences = [one.audience for its in self.scenarios for one in (*its.campaigns, *its.change_campaigns)]
+        audiences = [one.audience for its in self.scenarios for one in its.campaigns]
+        audiences += [one.audience for its in self.scenarios for one in its.change_campaigns]
         named = any(its.give_to for its in self.scenarios) or any(one and one.ids for one in audiences)
         return self.kind == "target" or self.sources or self.question.people or named
 

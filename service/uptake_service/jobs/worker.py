@@ -129,7 +129,7 @@ class Post(threading.Thread):
                         self._consumer.heartbeat()
                     else:
                         self._worker.store.redis.delete(self._consumer.key)
-                        self._consumer.register_birth()
+                        self._consumer.register_birth()  # type: ignore[no-untyped-call]
                     beaten = time.monotonic()
                 self._take_one()
             except DequeueTimeout:
@@ -139,7 +139,7 @@ class Post(threading.Thread):
                     log.exception("the worker could not take a job")
                 self._worker.leaving.wait(0.25)
         with suppress(RedisError):
-            self._consumer.register_death()
+            self._consumer.register_death()  # type: ignore[no-untyped-call]
 
     def _take_one(self) -> None:
         slot, consumer, redis = self._worker.long_slot, self._consumer, self._worker.store.redis

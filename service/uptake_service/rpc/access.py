@@ -1,6 +1,7 @@
 """Bearer tokens and their rights."""
 
 import hashlib
+import re
 import tomllib
 from contextvars import ContextVar
 from pathlib import Path
@@ -41,9 +42,8 @@ class Tokens:
             raise SetupError(f"{path}: {error}") from None
         self._by_digest: dict[str, Caller] = {}
         for entry in entries:
-            if not (len(entry.secret) >= SHORTEST_SECRET) ^ (len(entry.sha256) == 64) or (
-                entry.secret and entry.sha256
-            ):
+            is_sound = len(entry.secret) >= SHORTEST_SECRET or re.fullmatch(r"[0-9a-fA-F]{64}", entry.sha256)
+            if not is_sound or (entry.secret and entry.sha256):
                 problem = f"needs either a secret of {SHORTEST_SECRET} characters or more, or its sha256 in hexadecimal"
                 raise SetupError(f"{path}: token {entry.name!r} {problem}")
             digest = entry.sha256.lower() or _digest(entry.secret)

@@ -29,7 +29,7 @@ READING = ("Get", "List", "Follow", "Fit", "Predict", "Scenario", "Target", "Bac
 log = logging.getLogger(__name__)
 
 
-class Gate(grpc.aio.ServerInterceptor):  # type: ignore[type-arg]
+class Gate(grpc.aio.ServerInterceptor):
     def __init__(self, tokens: Tokens | None, most_streams: int, is_disk_full: Callable[[], bool]) -> None:
         self._tokens, self._most_streams, self._is_disk_full = tokens, most_streams, is_disk_full
         self._guarded: dict[str, Any] = {}
@@ -68,10 +68,8 @@ class Gate(grpc.aio.ServerInterceptor):  # type: ignore[type-arg]
                 if is_stream and self.streams > self._most_streams:
                     problem = f"the server is at its limit of {self._most_streams:,} open streams"
                     raise Refusal("RESOURCE_EXHAUSTED", "TOO_MANY_STREAMS", problem)
-                if shape.endswith("unary"):
-                    response = await serve(request, context)
-                else:
-                    response = await _write_all(serve(request, context), context)
+                answer = serve(request, context)
+                response = await (answer if shape.endswith("unary") else _write_all(answer, context))
                 code = "OK"
             except grpc.aio.BaseError:  # The caller has gone.
                 raise asyncio.CancelledError from None
@@ -94,7 +92,7 @@ class Gate(grpc.aio.ServerInterceptor):  # type: ignore[type-arg]
         return guarded
 
 
-async def _write_all(responses: Any, context: Context) -> None:
+async def _write_all(responses: Any, context: Context) -> Any:
     try:
         async for response in responses:
             await context.write(response)

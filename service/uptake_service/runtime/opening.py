@@ -1,12 +1,14 @@
 """Opens the store that a command's options name."""
 
 import logging
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import cast
 
 from redis import RedisError, ResponseError
 
 from uptake_service.refusals import SetupError
+from uptake_service.runtime.embedded import embedded_redis, embedded_url, is_answering
 from uptake_service.runtime.options import StoreOptions
 from uptake_service.store.catalogue import connect
 from uptake_service.store.store import Place, Store
@@ -32,3 +34,16 @@ def warn_if_forgetful(store: Store) -> None:
         for name, wanted in (("appendonly", "yes"), ("appendfsync", "always"), ("maxmemory-policy", "noeviction")):
             if config.get(name, wanted) != wanted:
                 log.warning(f"Redis can lose acknowledged data unless {name} is {wanted}")
+
+
+@contextmanager
+def visiting(options: StoreOptions) -> Iterator[Store]:
+    """The store, whether or not a server is running on it."""
+    with ExitStack() as stack:
+        if options.redis:
+            url = options.redis
+        elif is_answering(options.data):
+            url = embedded_url(options.data)
+        else:
+            url = stack.enter_context(embedded_redis(options.data)).wait_until_ready()
+        yield open_store(options, url, patience=5)

@@ -145,9 +145,9 @@ class Launches:
             )
 
         stored = dict(before.tables)
-        for name, one in edited.items():
-            shared = before.tables.get(name, ()) if one.only_added else ()
-            stored[name] = write_segments(self._blobs, before.folder, _numbered_on(one), shared)
+        for name, edit in edited.items():
+            shared = before.tables.get(name, ()) if edit.only_added else ()
+            stored[name] = write_segments(self._blobs, before.folder, _numbered_on(edit), shared)
         return replace(current, revision=replace(revision, tables=stored), **summary), warnings
 
     def _tables(self, revision: Revision) -> dict[str, Table]:
@@ -158,7 +158,7 @@ class Launches:
         family(settings.model)  # Refuses an unknown one.
         # A stored series may wait for its first point.
         tables = {name: table for name, table in tables.items() if len(table) or name != "series"}
-        return read_launches(tables, settings, revision.network and self._networks.open(revision.network))
+        return read_launches(tables, settings, self._networks.open(revision.network) if revision.network else None)
 
     def _hold_network(self, pipe: Pipeline, revision: Revision) -> None:
         if revision.network:

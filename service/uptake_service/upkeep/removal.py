@@ -64,4 +64,8 @@ def purge(store: Store, board: Board, folder: str) -> None:
         else:
             store.fits.delete(name)
     store.blobs.delete_folder(folder)
-    store.redis.pipeline().delete(owned(folder)).srem(DOOMED, folder).set(REWRITE_DUE, "").execute()
+    with store.redis.pipeline() as pipe:
+        pipe.delete(owned(folder))
+        pipe.srem(DOOMED, folder)
+        pipe.set(REWRITE_DUE, "")
+        pipe.execute()

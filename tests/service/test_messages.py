@@ -1,0 +1,33 @@
+"""The service's records and the API's messages are mapped by name, so they must stay in step."""
+
+import msgspec
+import pytest
+from google.protobuf.descriptor_pool import Default
+
+from uptake.v1 import forecast_service_pb2  # noqa: F401 (it loads every message)
+from uptake_service.analysis import questions, results
+from uptake_service.launch import settings
+from uptake_service.models import scenario, summary
+from uptake_service.models.registry import FAMILIES
+
+RECORDS = {
+    record
+    for module in (questions, results, settings, scenario, summary)
+    for record in vars(module).values()
+    if isinstance(record, type) and issubclass(record, msgspec.Struct) and record is not msgspec.Struct
+} - {settings.Settings}
+
+
+def fields_of(name):
+    return set(Default().FindMessageTypeByName(f"uptake.v1.{name}").fields_by_name)
+
+
+@pytest.mark.parametrize("record", sorted(RECORDS, key=lambda record: record.__name__))
+def test_a_record_has_the_fields_of_its_message(record):
+    assert set(record.__struct_fields__) == fields_of(record.__name__)
+
+
+def test_every_setting_is_common_or_a_familys_table():
+    common = set(settings.Settings.__struct_fields__) - {"families"}
+    assert common <= fields_of("Settings")
+    assert fields_of("Settings") - common <= {*FAMILIES, "curves"}
