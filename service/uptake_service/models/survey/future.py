@@ -111,7 +111,7 @@ class SurveyForecaster:
             self._classes = Classes(read_ties(launch), options)
             size = len(self._classes.table)
         self.runs = 4_000 if self._agents is None else 500
-        self.block = int(np.clip(BLOCK_WORK // (size * periods), 1, 4_000))
+        self.block = int(np.clip(BLOCK_WORK // (size * max(periods, 20)), 1, 4_000))
 
     def draw(self, runs: range, seed: int) -> Sample:
         rows = np.asarray(runs) % len(self._state["draws"])

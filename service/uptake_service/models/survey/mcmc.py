@@ -13,7 +13,7 @@ from uptake_service.models.family import Work
 
 KEPT = 4_000  # Draws kept over all chains, at least.
 WINDOWS = 12  # Of warm-up. Each takes its proposals from the draws of the one before.
-STRETCH = 10_000  # The most steps that a chain takes between reports of progress.
+STRETCH = 2_000  # The most steps that a chain takes between reports of progress.
 STRANDED = 10.0  # A chain this far below the best in mean log density is in a mode of no weight.
 
 
