@@ -107,7 +107,7 @@ def test_a_scenario_changes_the_hazard_from_its_start(model, change, before, aft
     expected = 5000 * solve_ivp(slope, (0, 25), [1 / 61 if model == "logistic" else 0], t_eval=TIMES, **TIGHT).y[0]
     _, changed = forecasts(pinned_launch(model, TRUTHS[model]), [Scenario("x", start="6", **change)], to="25")
     assert column(changed.trajectories[0]) == pytest.approx(expected, rel=1e-6)
-    assert column(changed.trajectories[0], part="lift")[:6] == pytest.approx(0)
+    assert column(changed.trajectories[0], part="lift")[:6].tolist() == [0] * 6
 
 
 def marketed(price, advertising):

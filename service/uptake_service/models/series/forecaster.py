@@ -66,7 +66,10 @@ class SeriesForecaster:
         times = np.concatenate(((min(span, times[0]),), times))
         self._durations = (times[1:] - times[:-1]) / (span or 1.0)
         draws = state["draws"]
-        shares = model.shape.shares(np.ascontiguousarray(draws[:, 1:]), times, later, switch)
+        thetas = np.ascontiguousarray(draws[:, 1:])
+        if later is not None and (later == thetas).all():
+            later = None  # Restarting the curve for nothing would leave rounding errors in the lifts.
+        shares = model.shape.shares(thetas, times, later, switch)
         if not math.isfinite(shares.sum()):
             problem = f"the rates of the {model.name} model are too high to follow this far ahead"
             raise InputError("BAD_HORIZON", problem)

@@ -91,7 +91,7 @@ def quantity(name: str, values: Floats, launch: Launch | None = None) -> list[Qu
 def _label(launch: Launch, time: float) -> str | None:
     period = launch.clock.resolution
     try:
-        return launch.clock.label(max(1, math.ceil(time / period)) * period if period else time)
+        return launch.clock.label(max(1, math.ceil(time / period)) * period if period else float(f"{time:.5g}"))
     except InputError:  # Past the end of the calendar.
         return None
 
