@@ -34,7 +34,8 @@ def _print_fit(result: FitResult) -> None:
     figures += [[name, count(value), ""] for name, value in sorted(result.statistics.items())]
     figures += [[name, choice, ""] for name, choice in sorted(result.choices.items())]
     for one in result.quantities:
-        interval = span(one.lower, one.upper) if one.HasField("lower") else ""
+        open_ended = f"{count(one.lower)} or more" if one.HasField("lower") else ""
+        interval = span(one.lower, one.upper) if one.HasField("upper") else open_ended
         figures.append([one.name, f"{count(one.estimate)} ({one.time})" if one.time else count(one.estimate), interval])
     print_table("", ["figure", "value", "95% interval"], figures)
     print_causes("Adoptions so far by cause", result.causes)
