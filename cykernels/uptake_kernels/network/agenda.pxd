@@ -1,13 +1,13 @@
 # The queue of future adoptions: a calendar of buckets, each sorted only when its turn comes. Unlike a heap, it shows
-# many coming events at once, so that their memory can be fetched together. The few events that fall into the bucket
-# in hand go to a small heap.
+# many coming events at once, so that their memory can be fetched together. The few events that fall into a bucket
+# already in hand go to a small heap.
 
 from libc.stdint cimport int32_t
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 
 cdef enum:
-    PAGE = 31
+    PAGE = 15
 
 
 cdef struct Event:
@@ -103,7 +103,7 @@ cdef inline Py_ssize_t bucket_of(const Agenda* agenda, double time) noexcept nog
     return max(min(<Py_ssize_t>((time - agenda.start) * agenda.per_time), agenda.buckets - 1), 0)
 
 
-cdef inline void schedule(Agenda* agenda, Py_ssize_t bucket, Event event) noexcept nogil:
+cdef inline void schedule(Agenda* agenda, Py_ssize_t bucket, double time, int32_t person, int32_t cause) noexcept nogil:
     cdef Page* page = &agenda.pages[agenda.latest[bucket]]
     cdef Py_ssize_t fresh
     if page.count == PAGE:
@@ -119,17 +119,17 @@ cdef inline void schedule(Agenda* agenda, Py_ssize_t bucket, Event event) noexce
         page = &agenda.pages[fresh]
         page.earlier, page.count = agenda.latest[bucket], 0
         agenda.latest[bucket] = <int32_t>fresh
-    page.events[page.count] = event
+    cdef Event* event = &page.events[page.count]
+    event.time, event.person, event.cause = time, person, cause
     page.count += 1
 
 
 cdef inline void take_bucket(Agenda* agenda, Py_ssize_t bucket) noexcept nogil:
-    """Moves a bucket's events to `due`, in the order in which they were scheduled."""
-    cdef Py_ssize_t page = agenda.latest[bucket], count = 0, earlier
+    """Adds a bucket's events to `due`."""
+    cdef Py_ssize_t page = agenda.latest[bucket], count = agenda.due.count, earlier
     while page:
         count += agenda.pages[page].count
         page = agenda.pages[page].earlier
-    agenda.due.count = 0
     if not (make_room(&agenda.due, count) and make_room(&agenda.spare, count)
             and reserve(<void**>&agenda.slots, &agenda.slot_room, count + 1, sizeof(int32_t))):
         agenda.failed = True

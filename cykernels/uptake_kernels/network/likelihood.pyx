@@ -85,6 +85,8 @@ cdef class Adopters:
                 span_rates[s] = exp(total)
                 before[s + 1] = before[s] + span_rates[s] * (self.span_edges[s + 1] - self.span_edges[s])
             value -= others_total * before[count]
+            if self.pairs.count:
+                tally.fill(0, self.pairs.count, &rates[0])
 
             for k in range(self.given, times.shape[0]):
                 total = -shift
@@ -93,7 +95,6 @@ cdef class Adopters:
                 person, s = exp(total), self.spans[k]
                 outside, viral = person * span_rates[s], 0
                 for r in range(self.pair_starts[k], self.pair_starts[k + 1]):
-                    rates[r] = tally.rate(r)
                     lag = times[k] - times[self.pair_sources[r]]
                     viral += rates[r] * (_reached(lag, blur) - _reached(lag - window, blur))
                 total = outside + viral
@@ -111,7 +112,7 @@ cdef class Adopters:
                         exposure = max(exposure + start, 0.0)
                     value -= rates[r] * exposure
                     weight = rates[r] * (_reached(lag, blur) - _reached(lag - window, blur)) / total
-                    tally.add(r, weight - rates[r] * exposure)
+                    rates[r] = weight - rates[r] * exposure  # From here on, its weight in the derivatives.
                     if order > 1 and weight:
                         tally.add_features(r, weight, &mean[0])
                 if not order:
@@ -160,5 +161,7 @@ cdef class Adopters:
                 for a in range(p):
                     for b in range(a):
                         hessian[b, a] = hessian[a, b]
+            if self.pairs.count:
+                tally.add_all(0, self.pairs.count, &rates[0])
             tally.finish(gradient, hessian)
         return value, np.asarray(gradient), np.asarray(hessian)

@@ -9,7 +9,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from uptake_kernels.network.agenda cimport Agenda, Event, bucket_of, schedule
+from uptake_kernels.network.agenda cimport Agenda, Event, Events, bucket_of, make_room, schedule
 from uptake_kernels.network.effects cimport Effect, Market, ceiling, has, multiplier, prefetch
 from uptake_kernels.network.ziggurat cimport quick_exponential
 from uptake_kernels.rng cimport substream, uniform
@@ -30,7 +30,6 @@ cdef class Outside:
         self.edges, self.doses, self.audiences = edges, doses, audiences
         self.spans, self.groups = len(edges) - 1, doses.shape[1]
         self.keeps, self.aliases, self.stack = np.empty(cells), np.empty(cells, np.int32), np.empty(cells, np.int32)
-        self.cursors = np.empty(self.groups, np.int32)
 
     cdef double dose(self, Py_ssize_t run, Py_ssize_t person, double time) noexcept nogil:
         cdef const double* doses = &self.doses[run, self.audiences[person] if self.groups > 1 else 0, 0]
@@ -40,25 +39,32 @@ cdef class Outside:
         cdef double part = (time - self.edges[span]) / (self.edges[span + 1] - self.edges[span])
         return doses[span] + part * (doses[span + 1] - doses[span])
 
-    cdef void fill(self, Agenda* agenda, Market market, const Effect* effect, Py_ssize_t run,
+    cdef void fill(self, Events* stream, Agenda* agenda, Market market, const Effect* effect, Py_ssize_t run,
                    uint64_t key) noexcept nogil:
-        """Schedules every outside adoption of a run. An event's cause is group * spans + span."""
-        cdef double total = self._deal_cells(market, effect), most = 0, dose = 0, spot
-        cdef Py_ssize_t cells = self.keeps.shape[0], group, cell, span, count = BATCH, i
-        cdef uint64_t state = substream(key, 0), thinning = substream(key, 1), stream
+        """Makes every outside adoption of a run; an event's cause is group * spans + span. Those that come in time
+        order go to the stream, and the rest to the agenda."""
+        cdef double total = self._deal_cells(market, effect), most = 0, dose = 0, spot, slope = 0
+        cdef Py_ssize_t cells = self.keeps.shape[0], group, cell, span = -1, count = BATCH, i
+        cdef uint64_t state = substream(key, 0), thinning = substream(key, 1), own
+        cdef const int64_t* starts = &market.cell_starts[0]
+        cdef const int32_t* members = &market.members[0]
         cdef double batch_doses[BATCH]
         cdef int64_t places[BATCH]
         cdef int32_t person
         cdef const double* doses
+        cdef Event* event
+        stream.count = 0
         if not total > 0:
             return
         for group in range(self.groups):
             most = max(most, self.doses[run, group, self.spans])
-            self.cursors[group] = 0
         # Once the stream has drawn as many as there are people, it is cheaper to ask each of them.
         cdef double switch = min(most, market.people / total), gap = 1 / total
 
         while count == BATCH:
+            if not make_room(stream, stream.count + BATCH):
+                agenda.failed = True
+                return
             count = 0
             while count < BATCH:
                 dose += gap * quick_exponential(&state)
@@ -67,33 +73,30 @@ cdef class Outside:
                 spot = uniform(&state) * cells
                 cell = <Py_ssize_t>spot
                 cell += (spot - cell >= self.keeps[cell]) * (self.aliases[cell] - cell)
-                places[count] = market.cell_starts[cell] + <int64_t>(
-                    uniform(&state) * (market.cell_starts[cell + 1] - market.cell_starts[cell]))
-                prefetch(&market.members[places[count]])
+                places[count] = starts[cell] + <int64_t>(uniform(&state) * (starts[cell + 1] - starts[cell]))
+                prefetch(members + places[count])
                 batch_doses[count] = dose
                 count += 1
+            doses, event = &self.doses[run, 0, 0], stream.items + stream.count
             for i in range(count):
-                person = market.members[places[i]]
+                person = members[places[i]]
                 if effect.k and uniform(&thinning) * ceiling(effect, person) >= multiplier(effect, person):
                     continue
-                group = self.audiences[person] if self.groups > 1 else 0
-                doses, span = &self.doses[run, group, 0], self.cursors[group]
-                while span < self.spans and doses[span + 1] <= batch_doses[i]:
-                    span += 1
-                self.cursors[group] = span
-                if span < self.spans:
-                    self._book(agenda, doses, group, span, person, batch_doses[i])
-
-        if switch < most:
-            for person in range(market.people):
-                if has(&market.adopted[0], person):
+                if self.groups > 1:
+                    self._book(agenda, run, person, batch_doses[i])
                     continue
-                stream = substream(key, 2 + person)
-                dose = switch + quick_exponential(&stream) / multiplier(effect, person)
-                group = self.audiences[person] if self.groups > 1 else 0
-                doses = &self.doses[run, group, 0]
-                if dose < doses[self.spans]:
-                    self._book(agenda, doses, group, self._span(doses, dose), person, dose)
+                while doses[span + 1] <= batch_doses[i]:
+                    span += 1
+                    slope = (self.edges[span + 1] - self.edges[span]) / (doses[span + 1] - doses[span])
+                event.time = min(self.edges[span] + (batch_doses[i] - doses[span]) * slope, self.edges[span + 1])
+                event.person, event.cause = person, span
+                event += 1
+            stream.count = event - stream.items
+
+        for person in range(market.people if switch < most else 0):
+            if not has(&market.adopted[0], person):
+                own = substream(key, 2 + person)
+                self._book(agenda, run, person, switch + quick_exponential(&own) / multiplier(effect, person))
 
     cdef double _deal_cells(self, Market market, const Effect* effect) noexcept nogil:
         """Builds Walker's alias table over the cells' total ceilings, and returns their sum."""
@@ -132,8 +135,12 @@ cdef class Outside:
                 high = middle
         return low
 
-    cdef void _book(self, Agenda* agenda, const double* doses, Py_ssize_t group, Py_ssize_t span, int32_t person,
-                    double dose) noexcept nogil:
+    cdef void _book(self, Agenda* agenda, Py_ssize_t run, int32_t person, double dose) noexcept nogil:
+        cdef Py_ssize_t group = self.audiences[person] if self.groups > 1 else 0
+        cdef const double* doses = &self.doses[run, group, 0]
+        if not dose < doses[self.spans]:
+            return
+        cdef Py_ssize_t span = self._span(doses, dose)
         cdef double part = (dose - doses[span]) / (doses[span + 1] - doses[span])
         cdef double time = self.edges[span] + part * (self.edges[span + 1] - self.edges[span])
-        schedule(agenda, bucket_of(agenda, time), Event(time, person, <int32_t>(group * self.spans + span)))
+        schedule(agenda, bucket_of(agenda, time), time, person, <int32_t>(group * self.spans + span))

@@ -62,7 +62,7 @@ def reach_sets(
                 start = incoming.offsets[event.person]
                 degree = incoming.offsets[event.person + 1] - start
                 rate, length = draws.viral[0] * multiplier(&susceptible, event.person), min(window, left)
-                # As in the simulator: thin a stream at the highest rate, unless asking every tie is cheaper.
+                # Thin a stream at the highest rate, unless asking every tie is cheaper.
                 dense, index, delay = rate * length > 1, -1, 0
                 while degree and not anyway:
                     if dense:

@@ -22,7 +22,7 @@ cdef class Tally:
     cdef double[:, ::1] products
     cdef int order
 
-    cdef double rate(self, Py_ssize_t row) noexcept nogil
-    cdef void add(self, Py_ssize_t row, double weight) noexcept nogil
+    cdef void fill(self, Py_ssize_t start, Py_ssize_t count, double* rates) noexcept nogil
+    cdef void add_all(self, Py_ssize_t start, Py_ssize_t count, const double* weights) noexcept nogil
     cdef void add_features(self, Py_ssize_t row, double weight, double* out) noexcept nogil
     cdef void finish(self, double[::1] first, double[:, ::1] second) noexcept nogil

@@ -10,6 +10,11 @@ cimport cython
 from libc.math cimport exp
 from libc.stdint cimport int32_t
 
+from uptake_kernels.network.vector cimport exp_in_place
+
+cdef enum:
+    BLOCK = 512
+
 
 @cython.final
 cdef class Rows:
@@ -43,10 +48,9 @@ cdef class Rows:
         """exp(row . theta) for a range of rows."""
         cdef Tally tally = self.tally(theta, 0, 0)
         cdef double[::1] rates = np.empty(stop - start)
-        cdef Py_ssize_t row
-        with nogil:
-            for row in range(start, stop):
-                rates[row - start] = tally.rate(row)
+        if stop > start:
+            with nogil:
+                tally.fill(start, stop - start, &rates[0])
         return np.asarray(rates)
 
     def moments(self, const double[::1] theta, double shift, const double[::1] weights, const int32_t[::1] owners,
@@ -55,15 +59,18 @@ cdef class Rows:
         cdef Tally tally = self.tally(theta, shift, order)
         cdef double[::1] first = np.zeros(self.width)
         cdef double[:, ::1] second = np.zeros((self.width, self.width))
-        cdef double total = 0, weight
-        cdef Py_ssize_t row
+        cdef double total = 0
+        cdef double block[BLOCK]
+        cdef Py_ssize_t i, count
         with nogil:
-            for row in range(start, stop):
-                weight = weights[owners[row]]
-                if weight:
-                    weight *= tally.rate(row)
-                    total += weight
-                    tally.add(row, weight)
+            while start < stop:
+                count = min(<Py_ssize_t>BLOCK, stop - start)
+                tally.fill(start, count, block)
+                for i in range(count):
+                    block[i] = block[i] * weights[owners[start + i]] if weights[owners[start + i]] else 0
+                    total += block[i]
+                tally.add_all(start, count, block)
+                start += count
             tally.finish(first, second)
         return total, np.asarray(first), np.asarray(second)
 
@@ -72,27 +79,43 @@ cdef class Rows:
 cdef class Tally:
     """The rates of some rows at one theta, and running sums of weight * row and weight * row * row."""
 
-    cdef double rate(self, Py_ssize_t row) noexcept nogil:
-        cdef Py_ssize_t a
-        if not self.rows.k:
-            return self.rates[self.rows.groups[row]]
-        cdef double total = self.logs[self.rows.groups[row]]
-        for a in range(self.rows.k):
-            total += self.rows.numbers[row, a] * self.slopes[a]
-        return exp(total)
+    cdef void fill(self, Py_ssize_t start, Py_ssize_t count, double* rates) noexcept nogil:
+        """The rates of some rows. There must be at least one."""
+        cdef const int32_t* groups = &self.rows.groups[start]
+        cdef const double* shared = &self.logs[0] if self.rows.k else &self.rates[0]
+        cdef const float* numbers
+        cdef Py_ssize_t i, a, k = self.rows.k
+        cdef double slope
+        for i in range(count):
+            rates[i] = shared[groups[i]]
+        for a in range(k):
+            numbers, slope = &self.rows.numbers[start, a], self.slopes[a]
+            for i in range(count):
+                rates[i] += slope * numbers[i * k]
+        if k:
+            exp_in_place(rates, count)
 
-    cdef void add(self, Py_ssize_t row, double weight) noexcept nogil:
-        cdef Py_ssize_t a, b, group = self.rows.groups[row]
-        cdef double part
+    cdef void add_all(self, Py_ssize_t start, Py_ssize_t count, const double* weights) noexcept nogil:
         if not self.order:
             return
-        self.sums[group, 0] += weight
-        for a in range(self.rows.k):
-            part = weight * self.rows.numbers[row, a]
-            self.sums[group, 1 + a] += part
-            if self.order > 1:
-                for b in range(a + 1):
-                    self.products[a, b] += part * self.rows.numbers[row, b]
+        cdef const int32_t* groups = &self.rows.groups[start]
+        cdef double* sums = &self.sums[0, 0]
+        cdef const float* numbers
+        cdef Py_ssize_t i, a, b, k = self.rows.k
+        cdef double even, odd
+        for i in range(count):
+            sums[groups[i] * (k + 1)] += weights[i]
+        for a in range(k):
+            numbers = &self.rows.numbers[start, 0]
+            for i in range(count):
+                sums[groups[i] * (k + 1) + 1 + a] += weights[i] * numbers[i * k + a]
+            for b in range(a + 1 if self.order > 1 else 0):
+                even = weights[count - 1] * numbers[(count - 1) * k + a] * numbers[(count - 1) * k + b] * (count & 1)
+                odd = 0
+                for i in range(0, count - 1, 2):  # Two sums, as each addition must wait for the last.
+                    even += weights[i] * numbers[i * k + a] * numbers[i * k + b]
+                    odd += weights[i + 1] * numbers[i * k + k + a] * numbers[i * k + k + b]
+                self.products[a, b] += even + odd
 
     cdef void add_features(self, Py_ssize_t row, double weight, double* out) noexcept nogil:
         cdef Py_ssize_t a, group = self.rows.groups[row]

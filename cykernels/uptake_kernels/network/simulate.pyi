@@ -1,22 +1,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from uptake_kernels.network.effects import Draws, Market
 from uptake_kernels.network.outside import Outside
+from uptake_kernels.network.spread import Spreader
 
 class Simulator:
     def __init__(
         self,
-        market: Market,
-        draws: Draws,
+        spreader: Spreader,
         outside: Outside,
         times: NDArray[np.float64],
         active: NDArray[np.int32],
         active_times: NDArray[np.float64],
         gifts: NDArray[np.int32],
-        change: float,
-        virality: float,
-        new_window: float,
     ) -> None: ...
     def run(
         self,

@@ -1,15 +1,15 @@
 """An exact simulator of the network model, whose cost follows the adoptions.
 
 The model is first-passage percolation: each tie has a delay, each person a time of outside adoption, and a person
-adopts at the earliest arrival. An adopter's transmissions are a Poisson stream at the highest rate that a tie could
-have, thinned to each tie's own. The stream belongs to the run and the person, which pairs scenarios.
+adopts at the earliest arrival. Arrivals are taken in batches, in time order. Whom each would win is worked out for the
+whole batch at once; going through it then only has to settle who came first.
 """
 
 import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
@@ -17,25 +17,17 @@ from uptake_kernels.network.agenda cimport (
     Agenda, Event, Events, bucket_of, close_agenda, heap_pop, heap_push, make_room, open_agenda, schedule, sort_due,
     take_bucket,
 )
-from uptake_kernels.network.effects cimport Draws, Effect, Market, ceiling, fetch, has, multiplier, prefetch
+from uptake_kernels.network.effects cimport Effect, has, multiplier
 from uptake_kernels.network.outside cimport Outside
-from uptake_kernels.network.ziggurat cimport quick_exponential
-from uptake_kernels.rng cimport next_word, scramble, substream
+from uptake_kernels.network.spread cimport CHUNK, Spreader
+from uptake_kernels.rng cimport scramble, substream
 
 cdef enum:
     WORD_OF_MOUTH = -1
     GIFT = -2
-    AHEAD = 8  # Events between asking for memory and using it.
-    HELD = 128
 
 cdef double CERTAIN = 4294967296.0
 EVENT = np.dtype([("time", np.float64), ("person", np.int32), ("cause", np.int32)])
-
-
-cdef struct Candidate:
-    double time
-    double bar  # It succeeds if the tie's and the target's multipliers together exceed this.
-    int64_t index  # The tie, and later its target.
 
 
 @cython.final
@@ -44,43 +36,35 @@ cdef class Simulator:
     times          the rows of the forecast, from now to the horizon
     active         adopters whose window may still be open
     active_times   (draws, active) when they adopted; a run uses row run % draws
-    change         from this time on, word of mouth is multiplied by `virality`, windows that are still open have the
-                   length `new_window` (unless it is 0), and `gifts` have the product
+    gifts          people who get the product at the spreader's time of change
     """
 
-    cdef Market market
-    cdef Draws draws
+    cdef Spreader spreader
     cdef Outside outside
     cdef const double[::1] times
     cdef const int32_t[::1] active, gifts
     cdef const double[:, ::1] active_times
-    cdef double now, horizon, change, virality, new_window
-    cdef Agenda agenda
-    cdef Events log
     cdef uint64_t[::1] adopted
+    cdef Agenda agenda
+    cdef Events log, stream, batch, hits, soon
+    cdef Py_ssize_t last_bucket, late  # The end of the batch in hand, and how many arrivals have joined it late.
 
-    # The run in hand.
-    cdef Effect influencer, susceptible, tie
-    cdef double viral, window
-    cdef uint64_t key
-    cdef Py_ssize_t bucket, held
-    cdef Candidate candidates[HELD]
-
-    def __init__(self, Market market, Draws draws, Outside outside, times, active, active_times, gifts, double change,
-                 double virality, double new_window):
-        self.market, self.draws, self.outside, self.times = market, draws, outside, times
+    def __init__(self, Spreader spreader, Outside outside, times, active, active_times, gifts):
+        self.spreader, self.outside, self.times = spreader, outside, times
         self.active, self.active_times, self.gifts = active, active_times, gifts
-        self.now, self.horizon = times[0], times[len(times) - 1]
-        self.change, self.virality, self.new_window = change, virality, new_window
-        self.adopted = np.empty(market.adopted.shape[0], np.uint64)
-        # Narrow enough that few transmissions land in the bucket in hand, wide enough that few buckets are empty.
-        buckets = min(16 * max((self.horizon - self.now) / draws.windows[0], 16), market.people / 128 + 1)
-        if not open_agenda(&self.agenda, self.now, self.horizon, int(buckets)):
+        self.adopted = np.empty(spreader.market.adopted.shape[0], np.uint64)
+        windows = (spreader.horizon - spreader.now) / spreader.draws.windows[0]
+        buckets = min(32 * max(windows, 32), spreader.market.people / 16 + 1, 1 << 16)
+        if not open_agenda(&self.agenda, spreader.now, spreader.horizon, int(buckets)):
             raise MemoryError
 
     def __dealloc__(self):
         close_agenda(&self.agenda)
         free(self.log.items)
+        free(self.stream.items)
+        free(self.batch.items)
+        free(self.hits.items)
+        free(self.soon.items)
 
     def run(self, uint64_t seed, Py_ssize_t first, int64_t[:, ::1] added, int64_t[:, ::1] causes,
             const int32_t[::1] segments, int64_t[:, ::1] by_segment, int64_t[:, ::1] people):
@@ -91,24 +75,26 @@ cdef class Simulator:
         by_segment  by `segments[person]`, unless that is empty
         people      unless it is empty, (2, people) over all runs: hazard undergone, and adoptions, both times 2^32
         """
-        cdef Py_ssize_t run, i, step
-        cdef Event event
+        cdef Py_ssize_t run, i, step, start, last = self.times.shape[0] - 1
+        cdef const Event* log
         cdef double[::1] when = np.full(people.shape[1], INFINITY)
         with nogil:
             for run in range(added.shape[0]):
                 self._run(seed, first, run)
-                step = 1
+                log, i = self.log.items, 0
+                for step in range(1, last):
+                    start = i
+                    while i < self.log.count and log[i].time <= self.times[step]:
+                        i += 1
+                    added[run, step] += i - start
+                added[run, last] += self.log.count - i
                 for i in range(self.log.count):
-                    event = self.log.items[i]
-                    while event.time > self.times[step] and step + 1 < self.times.shape[0]:
-                        step += 1
-                    added[run, step] += 1
-                    causes[run, event.cause - GIFT] += 1
-                    if segments.shape[0]:
-                        by_segment[run, segments[event.person]] += 1
+                    causes[run, log[i].cause - GIFT] += 1
+                for i in range(self.log.count if segments.shape[0] else 0):
+                    by_segment[run, segments[log[i].person]] += 1
                 if people.shape[1]:
                     self._add_hazards(first, run, when, people)
-        if self.agenda.failed:
+        if self.agenda.failed or self.spreader.failed:
             raise MemoryError
 
     def last_run(self):
@@ -117,166 +103,163 @@ cdef class Simulator:
 
     cdef void _run(self, uint64_t seed, Py_ssize_t first, Py_ssize_t run) noexcept nogil:
         cdef Agenda* agenda = &self.agenda
-        cdef Effect outside = self.draws.outside.of_run(run)
+        cdef Effect outside = self.spreader.draws.outside.of_run(run)
         cdef uint64_t key = substream(scramble(seed), first + run)
-        cdef Py_ssize_t i, bucket
-        self.influencer, self.susceptible = self.draws.influencer.of_run(run), self.draws.susceptible.of_run(run)
-        self.tie, self.viral, self.window = self.draws.tie.of_run(run), self.draws.viral[run], self.draws.windows[run]
-        self.key, self.bucket, self.log.count = substream(key, 0), -1, 0
-        memcpy(&self.adopted[0], &self.market.adopted[0], self.adopted.shape[0] * sizeof(uint64_t))
+        cdef double change = self.spreader.change
+        cdef Py_ssize_t i, taken = 0, wanted = 32, count
+        self.spreader.begin(run, substream(key, 0))
+        self.last_bucket, self.log.count = -1, 0
+        memcpy(&self.adopted[0], &self.spreader.market.adopted[0], self.adopted.shape[0] * sizeof(uint64_t))
 
-        self.outside.fill(agenda, self.market, &outside, run, substream(key, 1))
-        for i in range(self.gifts.shape[0] if self.change < self.horizon else 0):
-            schedule(agenda, bucket_of(agenda, self.change), Event(self.change, self.gifts[i], GIFT))
-        for i in range(self.active.shape[0]):
-            self._spread(self.active[i], self.active_times[(first + run) % self.active_times.shape[0], i])
-        for bucket in range(agenda.buckets):
-            if self.held:
-                self._settle()
-            if agenda.latest[bucket]:
-                self.bucket = bucket
-                self._work_through_bucket()
+        self.outside.fill(&self.stream, agenda, self.spreader.market, &outside, run, substream(key, 1))
+        for i in range(self.gifts.shape[0] if change < self.spreader.horizon else 0):
+            schedule(agenda, bucket_of(agenda, change), change, self.gifts[i], GIFT)
+        self._spread_past((first + run) % self.active_times.shape[0])
+        while self.last_bucket + 1 < agenda.buckets and not agenda.failed:
+            taken = self._gather(taken, wanted)
+            count, self.late = self.batch.count, 0
+            for i in range((count + CHUNK - 1) // CHUNK):
+                self._work_through(self.batch.items + i * CHUNK, min(<Py_ssize_t>CHUNK, count - i * CHUNK))
+            self._catch_up(INFINITY)
+            # A longer batch has less overhead, but more of its arrivals come too late to be worked on with the rest.
+            wanted = max(wanted * 7 // 8, 4) if self.late > 2 else min(wanted + 1 + wanted // 8, <Py_ssize_t>CHUNK)
 
-    cdef void _work_through_bucket(self) noexcept nogil:
+    cdef void _spread_past(self, Py_ssize_t draw) noexcept nogil:
+        cdef Event past[CHUNK]
+        cdef Py_ssize_t start = 0, i, count
+        while start < self.active.shape[0]:
+            count = min(<Py_ssize_t>CHUNK, self.active.shape[0] - start)
+            for i in range(count):
+                past[i].time, past[i].person = self.active_times[draw, start + i], self.active[start + i]
+            self.spreader.spread(past, count, &self.adopted[0], True)
+            for i in range(self.spreader.hits.count):
+                self._book(&self.spreader.hits.items[i])
+            start += count
+
+    cdef Py_ssize_t _gather(self, Py_ssize_t taken, Py_ssize_t wanted) noexcept nogil:
+        """Merges the next buckets with the outside stream into a batch, and returns how much of that is now taken."""
         cdef Agenda* agenda = &self.agenda
-        cdef const int64_t* offsets = &self.market.offsets[0]
-        cdef Py_ssize_t i, kept = 0
-        take_bucket(agenda, self.bucket)
+        cdef const Event* stream = self.stream.items
+        cdef const uint64_t* adopted = &self.adopted[0]
+        cdef Py_ssize_t bucket = self.last_bucket, limit = agenda.buckets - 1, end = taken, i, kept = 0
+        if taken + wanted < self.stream.count:
+            limit = bucket_of(agenda, stream[taken + wanted].time)
+        agenda.due.count = self.batch.count = 0
+        while bucket < limit and agenda.due.count < wanted:
+            bucket += 1
+            if agenda.latest[bucket]:
+                take_bucket(agenda, bucket)
+        self.last_bucket = bucket
+        if bucket == limit:
+            end = min(taken + wanted, self.stream.count)
+        while end < self.stream.count and bucket_of(agenda, stream[end].time) <= bucket:
+            end += 1
+
         cdef Event* due = agenda.due.items
         for i in range(agenda.due.count):
             due[kept] = due[i]
-            kept += not has(&self.adopted[0], due[i].person)
+            kept += not has(adopted, due[i].person)
         agenda.due.count = kept
-        for i in range(min(kept, 8 * AHEAD)):
-            prefetch(offsets + due[i].person)
-            fetch(&self.influencer, due[i].person)
         sort_due(agenda)
-
         due, kept = agenda.due.items, agenda.due.count
-        for i in range(min(kept, AHEAD)):
-            self._fetch_ties(due[i].person)
-        for i in range(kept):
-            if i + 2 * AHEAD < kept:
-                prefetch(offsets + due[i + 2 * AHEAD].person)
-                fetch(&self.influencer, due[i + 2 * AHEAD].person)
-            if i + AHEAD < kept:
-                self._fetch_ties(due[i + AHEAD].person)
-            while agenda.heap.count and agenda.heap.items[0].time < due[i].time:
-                self._adopt(heap_pop(&agenda.heap))
-            self._adopt(due[i])
-        while agenda.heap.count:
-            self._adopt(heap_pop(&agenda.heap))
+        if not make_room(&self.batch, kept + end - taken + 1):
+            agenda.failed = True
+            return end
+        cdef Event* merged = self.batch.items
+        cdef const Event* next_in_turn[2]
+        cdef bint is_due
+        self.batch.count, i = kept + end - taken, 0
+        while i < kept and taken < end:
+            is_due = due[i].time < stream[taken].time
+            next_in_turn[0], next_in_turn[1] = stream + taken, due + i
+            merged[0] = next_in_turn[is_due][0]
+            merged, i, taken = merged + 1, i + is_due, taken + 1 - is_due
+        if i < kept:
+            memcpy(merged, due + i, (kept - i) * sizeof(Event))
+        elif taken < end:
+            memcpy(merged, stream + taken, (end - taken) * sizeof(Event))
+        return end
 
-    cdef inline void _fetch_ties(self, Py_ssize_t person) noexcept nogil:
-        prefetch(self.tie.cells + (self.market.offsets[person] & self.tie.mask))
-        prefetch(self.tie.cells + (self.market.offsets[person + 1] & self.tie.mask))
-
-    cdef inline void _adopt(self, Event event) noexcept nogil:
-        if has(&self.adopted[0], event.person):
+    cdef void _work_through(self, const Event* events, Py_ssize_t count) noexcept nogil:
+        cdef Agenda* agenda = &self.agenda
+        cdef uint64_t* adopted = &self.adopted[0]
+        cdef uint8_t first[CHUNK]  # Whether the event turned out to be its person's adoption.
+        cdef Py_ssize_t i, soon = 0, later = 0, next_soon = 0, logged, bucket
+        cdef int32_t person
+        cdef Event* hits
+        self.spreader.spread(events, count, adopted, False)
+        if not (make_room(&self.hits, self.spreader.hits.count + 1) and make_room(&self.log, self.log.count + CHUNK)
+                and make_room(&self.soon, self.spreader.hits.count + 1)):
+            agenda.failed = True
             return
-        if not make_room(&self.log, self.log.count + 1):
-            self.agenda.failed = True
-            return
-        self.adopted[event.person >> 6] |= <uint64_t>1 << (event.person & 63)
-        self.log.items[self.log.count] = event
-        self.log.count += 1
-        self._spread(event.person, event.time)
+        hits = self.spreader.hits.items
+        for i in range(self.spreader.hits.count):
+            self.hits.items[later] = self.soon.items[soon] = hits[i]
+            bucket = bucket_of(agenda, hits[i].time)
+            later += bucket > self.last_bucket
+            soon += bucket <= self.last_bucket
+        hits = self.soon.items
+        _sort_by_cause(hits, soon)
+        hits[soon].cause = CHUNK
 
-    cdef inline double _closes(self, double adopted) noexcept nogil:
-        cdef double end = adopted + self.window
-        if self.new_window and end > self.change:
-            end = max(self.change, adopted + self.new_window)
-        return min(end, self.horizon)
+        logged = self.log.count
+        for i in range(count):
+            if agenda.heap.count and agenda.heap.items[0].time < events[i].time:
+                self.log.count = logged
+                self._catch_up(events[i].time)
+                logged = self.log.count
+            person = events[i].person
+            first[i] = not has(adopted, person)
+            adopted[person >> 6] |= <uint64_t>1 << (person & 63)
+            self.log.items[logged] = events[i]
+            logged += first[i]
+            while hits[next_soon].cause == i:
+                if first[i]:
+                    self._book(&hits[next_soon])
+                next_soon += 1
+        self.log.count = logged
+        hits = self.hits.items
+        for i in range(later):
+            if first[hits[i].cause]:
+                schedule(agenda, bucket_of(agenda, hits[i].time), hits[i].time, hits[i].person, WORD_OF_MOUTH)
 
-    cdef inline double _warped(self, double time) noexcept nogil:
-        """The clock of word of mouth, which a change of virality speeds up or slows down."""
-        return time if self.virality == 1 or time <= self.change else self.change + self.virality * (time - self.change)
+    cdef void _catch_up(self, double time) noexcept nogil:
+        """Takes the arrivals that joined the batch late, one by one, up to a time."""
+        cdef Agenda* agenda = &self.agenda
+        cdef Event event
+        cdef Py_ssize_t i
+        while agenda.heap.count and agenda.heap.items[0].time < time:
+            event = heap_pop(&agenda.heap)
+            self.late += 1
+            if has(&self.adopted[0], event.person):
+                continue
+            if not make_room(&self.log, self.log.count + CHUNK + 1):
+                agenda.failed = True
+                continue
+            self.spreader.spread(&event, 1, &self.adopted[0], False)
+            self.adopted[event.person >> 6] |= <uint64_t>1 << (event.person & 63)
+            self.log.items[self.log.count] = event
+            self.log.count += 1
+            for i in range(self.spreader.hits.count):
+                self._book(&self.spreader.hits.items[i])
 
-    cdef inline double _unwarped(self, double time) noexcept nogil:
-        return time if self.virality == 1 or time <= self.change else self.change + (time - self.change) / self.virality
-
-    cdef inline void _spread(self, Py_ssize_t person, double adopted) noexcept nogil:
-        cdef int64_t start = self.market.offsets[person], index
-        cdef int64_t degree = self.market.offsets[person + 1] - start
-        cdef double rate = self.viral * multiplier(&self.influencer, person)
-        cdef double begin = self._warped(max(adopted, self.now))
-        cdef double length = self._warped(self._closes(adopted)) - begin
-        cdef uint64_t state = substream(self.key, person), word
-        # Beyond a candidate or two for each tie, it is cheaper to ask each tie. The switch must not depend on the
-        # scenario, or the pairing would be lost.
-        cdef double switch = 0 if rate * min(self.window, self.horizon - self.now) > 2 else 4
-        cdef double most = degree * min(rate * length, switch), drawn = quick_exponential(&state), bar, delay
-        cdef double gap
-        cdef int32_t target
-
-        if drawn < most:
-            gap = 1 / (rate * degree)
-            while drawn < most:
-                word = next_word(&state)
-                index = start + <int64_t>((word >> 32) * <uint64_t>degree >> 32)
-                bar = (<int64_t>(word & 0xFFFFFFFFU) + 0.5) * (1 / 4294967296.0)
-                if bar < ceiling(&self.tie, index):
-                    self._offer(Candidate(self._unwarped(begin + drawn * gap), bar, index))
-                drawn += quick_exponential(&state)
-        if rate * length > switch:
-            for index in range(start, start + degree):
-                drawn = quick_exponential(&state)
-                if drawn < (rate * length - switch) * ceiling(&self.tie, index):
-                    target = self.market.targets[index]
-                    if not has(&self.adopted[0], target):
-                        bar = multiplier(&self.tie, index) * multiplier(&self.susceptible, target)
-                        delay = (switch + drawn / bar) / rate
-                        if delay < length:
-                            self._transmit(target, self._unwarped(begin + delay))
-
-    cdef inline void _offer(self, Candidate candidate) noexcept nogil:
-        """A candidate for a later bucket is held while its memory arrives."""
-        self.candidates[self.held] = candidate
-        self.held += 1
-        prefetch(&self.market.targets[candidate.index])
-        prefetch(self.tie.numbers + candidate.index * self.tie.k)
-        if bucket_of(&self.agenda, candidate.time) <= self.bucket:
-            self._settle_from(self.held - 1)
-        elif self.held == HELD:
-            self._settle()
-
-    cdef inline void _settle(self) noexcept nogil:
-        self._settle_from(0)
-
-    cdef void _settle_from(self, Py_ssize_t first) noexcept nogil:
-        cdef Py_ssize_t i, kept = first
-        cdef Candidate candidate
-        cdef int32_t target
-        for i in range(first, self.held):
-            candidate = self.candidates[i]
-            target = self.market.targets[candidate.index]
-            fetch(&self.susceptible, target)
-            self.candidates[kept] = candidate
-            kept += not has(&self.adopted[0], target)
-        for i in range(first, kept):
-            candidate = self.candidates[i]
-            target = self.market.targets[candidate.index]
-            if candidate.bar < multiplier(&self.tie, candidate.index) * multiplier(&self.susceptible, target):
-                self._transmit(target, candidate.time)
-        self.held = first
-
-    cdef inline void _transmit(self, int32_t target, double time) noexcept nogil:
-        cdef Py_ssize_t bucket = bucket_of(&self.agenda, time)
-        if bucket > self.bucket:
-            schedule(&self.agenda, bucket, Event(time, target, WORD_OF_MOUTH))
-        elif not heap_push(&self.agenda.heap, Event(time, target, WORD_OF_MOUTH)):
+    cdef inline void _book(self, const Event* hit) noexcept nogil:
+        cdef Py_ssize_t bucket = bucket_of(&self.agenda, hit.time)
+        if bucket > self.last_bucket:
+            schedule(&self.agenda, bucket, hit.time, hit.person, WORD_OF_MOUTH)
+        elif not heap_push(&self.agenda.heap, Event(hit.time, hit.person, WORD_OF_MOUTH)):
             self.agenda.failed = True
 
     cdef void _add_hazards(self, Py_ssize_t first, Py_ssize_t run, double[::1] when,
                            int64_t[:, ::1] people) noexcept nogil:
         """The hazard that a person undergoes has the mean of their adoptions, and far less noise when that is small."""
-        cdef Effect outside = self.draws.outside.of_run(run)
+        cdef Effect outside = self.spreader.draws.outside.of_run(run)
         cdef Py_ssize_t i, person
         cdef double hazard
         for i in range(self.log.count):
             when[self.log.items[i].person] = self.log.items[i].time
             people[1, self.log.items[i].person] += <int64_t>CERTAIN
-        for person in range(self.market.people):
+        for person in range(when.shape[0]):
             hazard = multiplier(&outside, person) * self.outside.dose(run, person, when[person])
             people[0, person] += <int64_t>(CERTAIN * min(hazard, 64.0))
         for i in range(self.active.shape[0]):
@@ -289,12 +272,21 @@ cdef class Simulator:
 
     cdef inline void _add_pressure(self, Py_ssize_t person, double adopted, double[::1] when,
                                    int64_t[:, ::1] people) noexcept nogil:
-        cdef double rate = self.viral * multiplier(&self.influencer, person), hazard
-        cdef double begin = self._warped(max(adopted, self.now)), end = self._closes(adopted)
+        cdef double rate = self.spreader.viral * multiplier(&self.spreader.influencer, person), hazard
         cdef int64_t index
         cdef int32_t target
-        for index in range(self.market.offsets[person], self.market.offsets[person + 1]):
-            target = self.market.targets[index]
-            hazard = rate * max(self._warped(min(end, when[target])) - begin, 0.0)
-            hazard *= multiplier(&self.tie, index) * multiplier(&self.susceptible, target)
+        for index in range(self.spreader.market.offsets[person], self.spreader.market.offsets[person + 1]):
+            target = self.spreader.market.targets[index]
+            hazard = rate * max(self.spreader.length(adopted, when[target]), 0.0)
+            hazard *= multiplier(&self.spreader.tie, index) * multiplier(&self.spreader.susceptible, target)
             people[0, target] += <int64_t>(CERTAIN * min(hazard, 64.0))
+
+
+cdef inline void _sort_by_cause(Event* hits, Py_ssize_t count) noexcept nogil:
+    """They are in order already, unless a scenario called for a second pass."""
+    cdef Py_ssize_t i, j
+    for i in range(1, count):
+        j = i
+        while j and hits[j - 1].cause > hits[j].cause:
+            hits[j - 1], hits[j] = hits[j], hits[j - 1]
+            j -= 1

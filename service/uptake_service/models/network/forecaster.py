@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from uptake_kernels.network.simulate import Simulator
+from uptake_kernels.network.spread import Spreader, tie_strengths
 from uptake_kernels.threads import in_threads
 from uptake_service import limits
 from uptake_service.arrays import Array, Codes, Floats, Ints
@@ -31,6 +32,9 @@ class NetworkForecaster:
         self._active = design.adoptions.people[active], np.ascontiguousarray(belief.times[:, active])
         self._segments, self._segment_parts = self._joint_segments()
         plan = self._plan
+        # Any weights give the same results; those near each run's own let it pass over the most adopters.
+        self._tie_weights = rates(design, plan, belief.theta[None], belief.window).tie_ceilings[0].clip(min=1e-6)
+        self._strengths = tie_strengths(design.network.offsets, design.ties.cells, self._tie_weights)
         self._shares = campaign_shares(design, plan.campaigns, plan.active, plan.terms, belief.theta)
 
     def _simulator(self, thetas: Floats, windows: Floats) -> Simulator:
@@ -38,17 +42,10 @@ class NetworkForecaster:
         drawn = rates(self._design, plan, thetas, windows)
         # Just after the start, so that a gift falls in the period that the scenario names.
         change = math.nextafter(plan.change, math.inf)
-        return Simulator(
-            self._market,
-            drawn.draws,
-            drawn.outside,
-            self._outlook.times,
-            *self._active,
-            plan.gifts,
-            change,
-            scenario.virality,
-            scenario.window or 0.0,
-        )
+        times, excesses = self._outlook.times, (drawn.tie_ceilings / self._tie_weights).max(axis=1)
+        changes = change, scenario.virality, scenario.window or 0.0
+        spreader = Spreader(self._market, drawn.draws, self._strengths, excesses, times[0], times[-1], *changes)
+        return Simulator(spreader, drawn.outside, times, *self._active, plan.gifts)
 
     def draw(self, runs: range, seed: int) -> Sample:
         thetas, windows = self._belief.draw(runs, seed)

@@ -17,7 +17,7 @@ from uptake_service.models.network.explain import credit, onward_quantities
 from uptake_service.models.network.forecaster import NetworkForecaster
 from uptake_service.models.network.newton import inverse
 from uptake_service.models.network.periods import fit_periods, log_probability
-from uptake_service.models.network.posterior import draw_thetas, is_normal_enough, weak_terms
+from uptake_service.models.network.posterior import draw_thetas, normal_shift, weak_terms
 from uptake_service.models.network.window import ChosenWindow, estimate_window, given_window
 from uptake_service.models.summary import FitResult, Parameter
 
@@ -37,7 +37,7 @@ class NetworkModel:
         generator = np.random.default_rng([launch.settings.seed, 0])
         window = _choose_window(evidence, _warm_start(design, previous))
         found = estimate(evidence, window.rough)
-        normal = is_normal_enough(evidence, found, generator)
+        shift = normal_shift(evidence, found, generator)
 
         redrawer = Redrawer(evidence, generator) if evidence.period and evidence.events else None
         log_likelihood, times = found.optimum.value, evidence.times[None]
@@ -47,17 +47,16 @@ class NetworkModel:
             redrawer.sweep(10)
             times = np.array([redrawer.sweep(2).copy() for _ in range(TIME_DRAWS)])
         weak = weak_terms(found)
-        pool = (
-            np.empty((0, len(design.names)))
-            if normal and not weak
-            else draw_thetas(evidence, found, redrawer, generator)
-        )
+        if shift is None or weak:
+            pool, shifts = draw_thetas(evidence, found, redrawer, generator), window.shifts
+        else:
+            pool, shifts = np.empty((0, len(design.names))), window.shifts + shift
         if redrawer:
             log_likelihood = log_probability(evidence, found.theta, found.window, redrawer)
 
         root = found.space.axes @ np.linalg.cholesky(inverse(found.optimum.information))
         belief = Belief(
-            found.theta, np.array([found.window]), root, pool, window.windows, window.chances, window.shifts, times
+            found.theta, np.array([found.window]), root, pool, window.windows, window.chances, shifts, times
         )
         given = credit(evidence, belief)
         missing = design.ties.missing | design.people.missing

@@ -9,33 +9,43 @@ from uptake_service.models.network.estimate import Estimate
 from uptake_service.models.network.evidence import Evidence, Redrawer
 from uptake_service.models.network.newton import inverse
 
-PROBES = 16
+PROBES = 32
 MISFIT = 1.0  # The spread of the log ratio of likelihood to approximation beyond which that is not used.
 WEAK = 0.7  # A standard error, in large steps, beyond which the evidence on a term is called weak.
+SHARP = 0.2  # With every standard error below this, the approximation needs no test.
 FENCE = 3.0  # The likelihood levels off as a rate falls to nothing; a wide normal around the estimate closes it.
 WARM_UP = 40
 
 
-def is_normal_enough(evidence: Evidence, found: Estimate, generator: np.random.Generator) -> bool:
-    if not found.space.free:
-        return True
-    if len(weak_terms(found)):
-        return False
-    optimum = found.optimum
-    noise = generator.standard_normal((PROBES, len(optimum.point)))
-    ratios = []
-    for normal in noise:
-        point = optimum.point + np.linalg.cholesky(inverse(optimum.information)) @ normal
-        value = evidence.log_likelihood(found.space.theta(point), found.window, 0)[0]
+def normal_shift(evidence: Evidence, found: Estimate, generator: np.random.Generator) -> Floats | None:
+    """From the estimate to the centre of a normal approximation; None if the likelihood is too far from normal.
+
+    Noise in many log multipliers raises the mean rate, so draws around the maximum forecast too much. The centre is
+    where the mean gradient over the draws vanishes.
+    """
+    optimum, space = found.optimum, found.space
+    if weak_terms(found):
+        return None
+    if not weak_terms(found, SHARP):
+        return np.zeros(len(found.theta))
+    covariance = inverse(optimum.information)
+    noise = generator.standard_normal((PROBES // 2, len(optimum.point)))
+    ratios, slopes = [], []
+    for normal in (*noise, *-noise):
+        point = optimum.point + np.linalg.cholesky(covariance) @ normal
+        value, gradient, _ = evidence.log_likelihood(space.theta(point), found.window, 1)
         ratios.append(value - found.precisions @ point**2 / 2 + normal @ normal / 2)
-    return bool(np.isfinite(ratios).all() and np.std(ratios) < MISFIT)
+        slopes.append(gradient @ space.axes - found.precisions * point)
+    if not (np.isfinite(ratios).all() and np.std(ratios) < MISFIT):
+        return None
+    return np.asarray(space.axes @ covariance @ np.mean(slopes, axis=0))
 
 
-def weak_terms(found: Estimate) -> list[int]:
+def weak_terms(found: Estimate, error: float = WEAK) -> list[int]:
     """Places of the parameters on which the data says something, but little."""
     information = found.optimum.information
     informed = np.diag(information) > found.precisions * (1 + 1e-9)
-    weak = informed & (np.diag(inverse(information)) > WEAK**2)
+    weak = informed & (np.diag(inverse(information)) > error**2)
     return [found.space.free[index] for index in np.flatnonzero(weak)]
 
 

@@ -17,6 +17,7 @@ EXTREME = 80.0  # A log rate beyond this means at once, or never; the limit keep
 class Rates:
     draws: Draws
     outside: Outside
+    tie_ceilings: Floats  # (runs, cells)
 
 
 def market(design: Design, offsets: Ints, targets: Codes) -> Market:
@@ -28,7 +29,9 @@ def market(design: Design, offsets: Ints, targets: Codes) -> Market:
 
 def rates(design: Design, plan: Plan, thetas: Floats, windows: Floats) -> Rates:
     roles = (design.influencer, design.susceptible, design.tie, design.person)
-    (influencer, susceptible, tie, person), peaks = zip(*(_effects(role, thetas) for role in roles), strict=True)
+    (influencer, susceptible, tie, person), peaks, ceilings = zip(
+        *(_effects(role, thetas) for role in roles), strict=True
+    )
     viral = _exp(thetas[:, 0] + peaks[0] + peaks[1] + peaks[2])
     of_time = thetas[:, design.of_time]
     outside = _exp((of_time[:, 0] + peaks[3])[:, None] + of_time[:, 1:] @ plan.terms.T)
@@ -39,6 +42,7 @@ def rates(design: Design, plan: Plan, thetas: Floats, windows: Floats) -> Rates:
     return Rates(
         Draws(influencer, susceptible, tie, person, viral, np.ascontiguousarray(windows)),
         Outside(plan.edges, doses, plan.audiences, len(design.people.counts)),
+        ceilings[2],
     )
 
 
@@ -46,8 +50,8 @@ def _exp(logs: Floats) -> Floats:
     return np.exp(np.clip(logs, -EXTREME, EXTREME))
 
 
-def _effects(role: Role, thetas: Floats) -> tuple[Effects, Floats]:
-    """A role's multipliers as shares of each run's largest, and the log of that."""
+def _effects(role: Role, thetas: Floats) -> tuple[Effects, Floats, Floats]:
+    """A role's multipliers as shares of each run's largest, the log of that, and each cell's ceiling."""
     features = role.features
     slopes = np.zeros((len(thetas), len(features.names)))
     slopes[:, role.terms] = thetas[:, role.place]
@@ -56,4 +60,5 @@ def _effects(role: Role, thetas: Floats) -> tuple[Effects, Floats]:
     own = np.ascontiguousarray(slopes[:, numeric])
     highest = logs + np.maximum(own, 0) @ features.high[:, numeric].T + np.minimum(own, 0) @ features.low[:, numeric].T
     peaks = highest.max(axis=1, keepdims=True)
-    return Effects(features.cells, features.numbers, _exp(highest - peaks), logs - peaks, own), peaks[:, 0]
+    ceilings = _exp(highest - peaks)
+    return Effects(features.cells, features.numbers, ceilings, logs - peaks, own), peaks[:, 0], ceilings

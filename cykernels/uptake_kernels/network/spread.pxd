@@ -1,0 +1,50 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from uptake_kernels.network.agenda cimport Event, Events
+from uptake_kernels.network.effects cimport Draws, Effect, Market
+
+cdef enum:
+    CHUNK = 256
+
+
+cdef struct Speaker:
+    double drawn  # The hazard that must mount up along its ties before one is a candidate.
+    double rate
+    double length  # Of the stretch of time in hand.
+    uint64_t state
+    int32_t event
+
+
+cdef struct Candidate:
+    double delay  # If the tie's and the target's multipliers were 1.
+    int64_t index
+    int32_t event
+    int32_t target
+
+
+@cython.final
+cdef class Spreader:
+    cdef Market market
+    cdef Draws draws
+    cdef const float[::1] strengths
+    cdef const double[::1] excesses
+    cdef double now, horizon, change, virality, new_window
+
+    cdef Effect influencer, susceptible, tie
+    cdef double viral, window, excess, usual
+    cdef uint64_t key
+    cdef Speaker speakers[CHUNK]
+    cdef Candidate* candidates
+    cdef Py_ssize_t candidate_room
+    cdef Events hits
+    cdef bint failed
+
+    cdef void begin(self, Py_ssize_t run, uint64_t key) noexcept nogil
+    cdef void spread(self, const Event* events, Py_ssize_t count, const uint64_t* adopted, bint past) noexcept nogil
+    cdef Py_ssize_t _speak(self, const Event* events, Py_ssize_t count, const uint64_t* adopted, bint past,
+                           bint beyond) noexcept nogil
+    cdef Py_ssize_t _sweep(self, const Event* events, Py_ssize_t speakers) noexcept nogil
+    cdef void _settle(self, const Event* events, Py_ssize_t count, const uint64_t* adopted,
+                      double skipped) noexcept nogil
+    cdef double length(self, double adopted, double until) noexcept nogil

@@ -1,0 +1,187 @@
+"""Word of mouth (eq. 1): whom each of some adopters would win, and when.
+
+A tie's delay is an exponential over its rate. Few are short enough to matter, so one exponential is carried along an
+adopter's ties, each using up the most hazard that it could hold; only a tie on which it runs out is looked at. Most
+adopters' whole ties cannot use it up, which their precomputed strength shows without a look at any.
+
+The random numbers belong to the run and the person. That pairs scenarios, and it lets the work go in stages over many
+adopters at once, so that their memory is fetched together and few branches are unpredictable.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
+from libc.stdlib cimport free
+
+from uptake_kernels.network.agenda cimport Event, make_room, reserve
+from uptake_kernels.network.effects cimport Draws, Effect, Market, fetch, has, multiplier, prefetch
+from uptake_kernels.network.ziggurat cimport quick_exponential
+from uptake_kernels.rng cimport substream
+
+
+def tie_strengths(const int64_t[::1] offsets, const uint16_t[::1] cells, const double[::1] weights):
+    """For each person, at least the sum of weights[cell] over their ties."""
+    cdef float[::1] strengths = np.empty(offsets.shape[0] - 1, np.float32)
+    cdef Py_ssize_t person, index
+    cdef double total
+    with nogil:
+        for person in range(strengths.shape[0]):
+            if weights.shape[0] == 1:
+                total = weights[0] * (offsets[person + 1] - offsets[person])
+            else:
+                total = 0
+                for index in range(offsets[person], offsets[person + 1]):
+                    total += weights[cells[index]]
+            strengths[person] = total * 1.000001
+    return np.asarray(strengths)
+
+
+@cython.final
+cdef class Spreader:
+    """
+    strengths  from `tie_strengths`
+    excesses   (runs,) the largest ratio of a cell's ceiling to the weight that it had there
+    change     from this time on, word of mouth is multiplied by `virality`, and windows that are still open have the
+               length `new_window`, unless that is 0
+    """
+
+    def __init__(self, Market market, Draws draws, strengths, excesses, double now, double horizon, double change,
+                 double virality, double new_window):
+        self.market, self.draws, self.strengths, self.excesses = market, draws, strengths, excesses
+        self.now, self.horizon, self.change, self.virality, self.new_window = now, horizon, change, virality, new_window
+
+    def __dealloc__(self):
+        free(self.candidates)
+        free(self.hits.items)
+
+    cdef void begin(self, Py_ssize_t run, uint64_t key) noexcept nogil:
+        self.influencer, self.susceptible = self.draws.influencer.of_run(run), self.draws.susceptible.of_run(run)
+        self.tie, self.viral, self.window = self.draws.tie.of_run(run), self.draws.viral[run], self.draws.windows[run]
+        self.key, self.excess, self.usual = key, self.excesses[run], min(self.window, self.horizon - self.now)
+
+    cdef double length(self, double adopted, double until) noexcept nogil:
+        """For how long an adopter has influence from now to a time, on a clock that virality speeds up."""
+        cdef double start = max(adopted, self.now), end = adopted + self.window
+        if self.new_window and end > self.change:
+            end = max(self.change, adopted + self.new_window)
+        end = min(end, min(until, self.horizon))
+        if self.virality != 1 and end > self.change:
+            return max(self.change - start, 0.0) + self.virality * (end - max(start, self.change))
+        return end - start
+
+    cdef void spread(self, const Event* events, Py_ssize_t count, const uint64_t* adopted, bint past) noexcept nogil:
+        """Fills `hits` for at most CHUNK events; a hit's cause is its event's position. Unless they are `past`, events
+        of people who have adopted are skipped."""
+        cdef Py_ssize_t speakers = self._speak(events, count, adopted, past, False)
+        self.hits.count = 0
+        if speakers:
+            self._settle(events, self._sweep(events, speakers), adopted, 0)
+        # What a scenario adds to the usual length has draws of its own, so that the rest stay as they were.
+        if self.virality > 1 or self.new_window > self.window:
+            speakers = self._speak(events, count, adopted, past, True)
+            self._settle(events, self._sweep(events, speakers), adopted, self.usual)
+
+    cdef Py_ssize_t _speak(self, const Event* events, Py_ssize_t count, const uint64_t* adopted, bint past,
+                           bint beyond) noexcept nogil:
+        cdef Effect influencer = self.influencer
+        cdef const float* strengths = &self.strengths[0]
+        cdef double viral = self.viral, excess = self.excess, length = self.usual, rate, drawn
+        cdef uint64_t key = ~self.key if beyond else self.key, state
+        cdef Py_ssize_t i, kept = 0
+        cdef int32_t person
+        cdef Speaker* speaker
+        for i in range(count):
+            prefetch(strengths + events[i].person)
+            fetch(&influencer, events[i].person)
+        for i in range(count):
+            person = events[i].person
+            state = substream(key, person)
+            drawn = quick_exponential(&state)
+            rate = viral * multiplier(&influencer, person)
+            if beyond:
+                length = self.length(events[i].time, self.horizon) - self.usual
+            speaker = &self.speakers[kept]
+            speaker.drawn, speaker.rate, speaker.length, speaker.state, speaker.event = drawn, rate, length, state, i
+            kept += (drawn < rate * length * excess * strengths[person]) & (past | (not has(adopted, person)))
+        return kept
+
+    cdef Py_ssize_t _sweep(self, const Event* events, Py_ssize_t speakers) noexcept nogil:
+        cdef const int64_t* offsets = &self.market.offsets[0]
+        cdef const uint16_t* cells = self.tie.cells
+        cdef const double* ceilings = self.tie.ceilings
+        cdef Py_ssize_t i, count = 0, mask = self.tie.mask
+        cdef int64_t index, end
+        cdef int32_t person
+        cdef uint64_t state
+        cdef double left, rest, unit, weight
+        cdef Speaker* speaker
+        cdef Candidate* candidate
+        for i in range(speakers):
+            prefetch(offsets + events[self.speakers[i].event].person)
+        for i in range(speakers if mask else 0):
+            person = events[self.speakers[i].event].person
+            prefetch(cells + offsets[person])
+            prefetch(cells + offsets[person + 1])
+        for i in range(speakers):
+            speaker = &self.speakers[i]
+            person = events[speaker.event].person
+            index, end, state = offsets[person], offsets[person + 1], speaker.state
+            if not reserve(<void**>&self.candidates, &self.candidate_room, count + end - index, sizeof(Candidate)):
+                self.failed = True
+                break
+            # In units of ceilings: what is left of the exponential, and a bound on the ties still to come.
+            unit = 1 / (speaker.rate * speaker.length)
+            left, rest = speaker.drawn * unit, self.excess * self.strengths[person]
+            while left < rest:
+                rest -= left
+                if mask:
+                    while index < end and left >= ceilings[cells[index]]:
+                        left -= ceilings[cells[index]]
+                        index += 1
+                else:
+                    index += <int64_t>left
+                    left -= <int64_t>left
+                if index >= end:
+                    break
+                weight = ceilings[cells[index & mask]]
+                candidate = &self.candidates[count]
+                candidate.delay, candidate.index, candidate.event = left * speaker.length, index, speaker.event
+                prefetch(&self.market.targets[index])
+                prefetch(self.tie.numbers + index * self.tie.k)
+                count += 1
+                index += 1
+                rest -= weight - left
+                left = quick_exponential(&state) * unit
+        return count
+
+    cdef void _settle(self, const Event* events, Py_ssize_t count, const uint64_t* adopted,
+                      double skipped) noexcept nogil:
+        cdef Effect tie = self.tie, susceptible = self.susceptible
+        cdef Candidate* candidates = self.candidates
+        cdef Py_ssize_t i, kept = 0, found = self.hits.count
+        cdef int32_t target
+        cdef double delay, time, start
+        cdef Event* hit
+        if not make_room(&self.hits, found + count):
+            self.failed = True
+            return
+        for i in range(count):
+            target = self.market.targets[candidates[i].index]
+            fetch(&susceptible, target)
+            candidates[kept] = candidates[i]
+            candidates[kept].target = target
+            kept += not has(adopted, target)
+        for i in range(kept):
+            target = candidates[i].target
+            delay = candidates[i].delay / (multiplier(&tie, candidates[i].index) * multiplier(&susceptible, target))
+            delay += skipped
+            start = events[candidates[i].event].time
+            time = max(start, self.now) + delay
+            if self.virality != 1 and time > self.change:
+                time = max(start, self.change) + (time - max(start, self.change)) / self.virality
+            hit = &self.hits.items[found]
+            hit.time, hit.person, hit.cause = time, target, candidates[i].event
+            # A delay beyond the usual length is for the second pass to decide.
+            found += (delay < self.length(start, self.horizon)) & ((delay < self.usual) | (skipped > 0))
+        self.hits.count = found
