@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-import pyarrow.parquet
 
 from uptake_service import limits
 from uptake_service.errors import InputError
+from uptake_service.tables.packed import read_arrow, read_parquet
 from uptake_service.tables.table import Table
 
 HEAD = 1 << 20
@@ -20,17 +20,15 @@ DELIMITERS = ",;\t"
 MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
-def read_table(name: str, content: Path | bytes) -> Table:
+def read_table(name: str, content: Path | bytes, unpacked: limits.Limit = limits.UNPACKED) -> Table:
     with pa.OSFile(str(content)) if isinstance(content, Path) else pa.BufferReader(content) as source:
         head = source.read(HEAD)
         source.seek(0)
         try:
             if head.startswith(b"PAR1"):
-                table = Table(name, pyarrow.parquet.ParquetFile(source).read())
+                table = Table(name, read_parquet(name, source, unpacked))
             elif head.startswith((b"ARROW1", b"\xff\xff\xff\xff")):
-                opened = pa.ipc.open_file(source) if head.startswith(b"ARROW1") else pa.ipc.open_stream(source)
-                table = Table(name, opened.read_all())
-                table.data.validate(full=True)  # Arrow trusts the offsets in a stream, and we cannot.
+                table = Table(name, read_arrow(name, source, head, unpacked))
             else:
                 table = _read_csv(name, source, head)
         except (pa.ArrowException, OSError, UnicodeError, csv.Error) as error:
