@@ -75,7 +75,10 @@ def test_scenarios_with_inline_campaigns(toml):
         virality = 1.2
         give_to = [7, "007"]
         parameters = { alpha.b = 0.1 }
-        campaigns = [{ start = 45, end = 46, high = 1 }, { from = 50, end = 51, segment = { age = ["young"] }, ids = ["a"] }]
+        campaigns = [
+            { start = 45, end = 46, high = 1 },
+            { from = 50, end = 51, segment = { age = ["young"] }, ids = ["a"] },
+        ]
         change_campaigns = [{ campaign = "tv", scale = 2, kind = "radio" }]
     """
     audience = {"segment": {"age": {"levels": ["young"]}}, "ids": ["a"]}

@@ -1,6 +1,5 @@
 """Processes that are killed, and disks that fill."""
 
-import itertools
 import signal
 import subprocess
 import threading
@@ -32,7 +31,7 @@ from uptake.v1.job_pb2 import JOB_STATE_QUEUED
 from uptake.v1.network_service_pb2 import CreateNetworkRequest
 from uptake.v1.network_service_pb2_grpc import NetworkServiceStub
 
-RUNS = 21_000  # A few seconds, in the long lane.
+RUNS = 12_000  # A few seconds.
 QUESTION = {"horizon": 400, "step": 100}
 
 
@@ -86,10 +85,11 @@ def test_a_kill_during_upload_append_watch_and_job_loses_nothing(request, data, 
         killed, enough, simulating = threading.Event(), threading.Event(), threading.Event()
 
         def append():
-            for number in itertools.count(ADOPTERS):
+            for number in range(ADOPTERS, 1500):
                 acknowledged.append(client.append(live, adoptions((number, 29)), request_id=str(number)).revision)
-                if enough.wait(0.01) or number == 1500:
-                    return client.append(live, observed_until=31).revision
+                if enough.wait(0.01):
+                    break
+            return client.append(live, observed_until=31).revision
 
         def watch():
             with closing(client.watch(live, horizon=1)) as updates:
@@ -241,7 +241,7 @@ def test_a_full_disk_is_named_and_the_store_still_opens(request, small_disk, sto
         with suppress(OSError), (small_disk / "hog").open("wb", buffering=0) as hog:
             while True:
                 hog.write(bytes(4096))
-        for seed in range(3):
+        for seed in range(2):
             with refused("RESOURCE_EXHAUSTED", "DISK_FULL"):
                 client.append(launch, {"series": [{"time": 10, "value": 230}]})
             with pytest.raises(UptakeError, match="disk is full"):

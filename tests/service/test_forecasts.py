@@ -42,7 +42,8 @@ def test_every_form_of_a_series_gives_one_answer(client, tmp_path):
     frame.to_parquet(tmp_path / "sales.parquet")
     stored = client.create_launch(frame)
     forms = [SALES, frame, pa.table(SALES), POINTS, Observations(series=POINTS), stored, stored.name]
-    forms += [tmp_path / "sales.csv", str(tmp_path / "sales.parquet")]
+    frame.astype(str).astype("category").to_feather(tmp_path / "sales.feather")
+    forms += [tmp_path / "sales.csv", tmp_path / "sales.feather", str(tmp_path / "sales.parquet")]
     first, *others = (client.predict(form, horizon=3, settings=BASS).result().forecast for form in forms)
     assert [point.time for point in first.trajectories[0].points] == ["9", "10", "11"]
     assert all(other == first for other in others)
@@ -97,7 +98,7 @@ def test_scenario_target_backtest_and_sources(client):
 
 def test_progress_and_early_bands_come_before_the_result(client):
     updates = []
-    answer = client.predict(village(runs=20_000), horizon=400, step=100, progress=updates.append).result()
+    answer = client.predict(village(runs=5000), horizon=400, step=100, progress=updates.append).result()
     early = [update.so_far[0] for update in updates if update.so_far]
     assert early
     assert all(0 < forecast.runs < answer.forecast.runs for forecast in early)

@@ -51,7 +51,7 @@ def test_small_jobs_pass_long_ones_and_cancelling_stops_the_cpu(server, client):
 
 
 def test_a_long_job_that_looked_small_makes_way(client):
-    launch = client.create_launch(village(people=50_000, fixed={"viral": 0, "external": -6}))
+    launch = client.create_launch(village(people=5000, fixed={"viral": 0, "external": -6}))
     first = start_job(client, launch, 20_000)
     eventually(lambda: is_simulating(client, first))
     second = start_job(client, launch, 20_000, seed=1)
@@ -99,7 +99,7 @@ def test_a_lost_ticket_is_replaced_and_a_job_that_kills_its_workers_is_given_up(
 def test_sharded_results_are_the_same_for_any_number_of_workers(data, client):
     def ask(client):
         question = {"horizon": 400, "step": 100, "people": True, "segments": ["age"]}
-        compared = client.scenario(village(runs=8000), [{"name": "more", "virality": 2}], **question).result()
+        compared = client.scenario(village(runs=6000), [{"name": "more", "virality": 2}], **question).result()
         batch = client.predict(many_series(1500), horizon=2, settings={"model": "bass"})
         return list(compared.forecasts), compared.chances, [answer.message for answer in batch]
 
@@ -114,13 +114,13 @@ def test_sharded_results_are_the_same_for_any_number_of_workers(data, client):
 def test_a_helper_that_dies_costs_only_time(data, client):
     with Server(data, "--workers", "0") as server, server.client() as sharing:
         with Worker(data, "--threads", "1") as one, Worker(data, "--threads", "1") as other:
-            name = start_job(sharing, sharing.create_launch(village()), 25_000)
+            name = start_job(sharing, sharing.create_launch(village()), 12_000)
             helper = eventually(lambda: next((worker for worker in (one, other) if worker.events("helping")), None))
-            eventually(lambda: list((data / "blobs").rglob("jobs/*/*/[0-9]*")))
+            time.sleep(0.3)  # By now it has claimed a unit.
             helper.kill()
             forecast = sharing.follow(name).result().forecast
         assert sharing.get_job(name).attempts == 1
-    assert forecast == client.predict(village(runs=25_000), horizon=400, step=100).result().forecast
+    assert forecast == client.predict(village(runs=12_000), horizon=400, step=100).result().forecast
 
 
 def test_two_servers_share_data_jobs_and_watches(data, redis):

@@ -30,4 +30,4 @@ def test_a_record_has_the_fields_of_its_message(record):
 def test_every_setting_is_common_or_a_familys_table():
     common = set(settings.Settings.__struct_fields__) - {"families"}
     assert common <= fields_of("Settings")
-    assert fields_of("Settings") - common <= {*FAMILIES, "curves"}
+    assert fields_of("Settings") - common <= {*FAMILIES, "curve"}

@@ -1,6 +1,7 @@
 """The `uptake` command. Each subcommand is the function NAME of the module `cli/NAME.py`, imported only when used."""
 
 import os
+import signal
 import sys
 from importlib import import_module
 from typing import Any, cast
@@ -65,10 +66,20 @@ def uptake() -> None:
     """Forecast how a new product will spread."""
 
 
+class WithoutPandas:
+    """PyArrow loads pandas wherever it is installed, which would slow every command. None of them uses it."""
+
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("the uptake command does not load pandas", name=name)
+
+
 def main() -> None:
     # Both are read when their libraries load. The kernels have their own threads, which BLAS's would only disturb.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    sys.meta_path.insert(0, WithoutPandas())
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # So that what was uploaded is deleted.
     uptake(sys.argv[1:], prog_name="uptake")
 
 

@@ -24,7 +24,7 @@ COUNT = click.IntRange(min=1)
 @option("--metrics", metavar="HOST:PORT", help="Where to serve Prometheus metrics.")
 @option("--max-queued", type=COUNT, default=1_000, help="Jobs that may wait in each lane.")
 @option("--max-streams", type=COUNT, default=2_000, help="Streams that may be open at once.")
-@option("--max-upload", type=COUNT, metavar="BYTES", default=32 << 30, help="The size of one upload.")
+@option("--max-upload", type=COUNT, metavar="BYTES", default=16 << 30, help="The size of one upload, packed or not.")
 def serve(**options: Any) -> None:
     """Run the service. Without options it has its own Redis and a worker, and listens on loopback."""
     from uptake_service.runtime.serving import run_server  # Not for --help.

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
@@ -12,6 +13,7 @@ from uptake.v1.forecast_pb2 import Forecast
 from uptake.v1.job_pb2 import JobEvent, Provenance, Result
 from uptake.v1.observations_pb2 import Observations
 from uptake_service import __version__
+from uptake_service.analysis.backtest import backtest
 from uptake_service.analysis.fit import fit_launch
 from uptake_service.analysis.forecast import Forecasting, question_times
 from uptake_service.analysis.horizon import last_time
@@ -53,6 +55,7 @@ class Answering:
     def __init__(self, store: Store, task: Task, desk: Desk) -> None:
         self._store, self._task, self._desk = store, task, desk
         self.fit_name = ""  # Of the stored fit, once there is one.
+        self.model_seconds = 0.0  # Spent fitting and simulating, for the log.
 
     @cached_property
     def launches(self) -> Sequence[Launch | BadSeries]:
@@ -108,13 +111,10 @@ class Answering:
         return [event.SerializeToString() for event in events], {}
 
     def _answer(self, launch: Launch, desk: Desk, *, stored: bool) -> Iterator[JobEvent]:
-        # The rarer analyses are imported when needed, since every command waits for this module to load.
         task, work = self._task, desk.work
         answer: dict[str, Any] = {}
         chances = sources = None
         if task.kind == "backtest":
-            from uptake_service.analysis.backtest import backtest
-
             answer["backtest"] = to_fields(backtest(launch, task.backtest, work))
             return paged(Result(series=launch.name, provenance=self._provenance(), **answer))
 
@@ -124,15 +124,16 @@ class Answering:
         elif task.kind == "target":
             last_time(launch, task.target.to, task.target.horizon)
         work.progress("fitting", 0, 0)
-        fit = self._stored_fit(launch) if stored and task.revision else fit_launch(launch, work)
+        fit = self._stored_fit(launch) if stored and task.revision else self._fit(launch, work)
         if task.kind in FORECASTS:
-            forecasting = Forecasting(launch, fit, task.question, work, task.scenarios)
-            samples = _draw(forecasting, fit, desk)
+            with self._modelling():
+                forecasting = Forecasting(launch, fit, task.question, work, task.scenarios)
+                samples = _draw(forecasting, fit, desk)
             answer["forecasts"], chances = to_fields(forecasting.summarise(samples)), forecasting.chances(samples)
             if (earlier := desk.earlier.get(launch.name)) and earlier.forecasts:
                 answer["departures"] = departures(launch, earlier.forecasts[0])
         elif task.kind == "target":
-            from uptake_service.analysis.target import target
+            from uptake_service.analysis.target import target  # It needs the network model, which is slow to load.
 
             answer["target"] = to_fields(target(launch, fit, task.target, work))
         elif task.sources:
@@ -141,6 +142,16 @@ class Answering:
             sources = adopter_sources(launch, fit, work)
         result = Result(series=launch.name, provenance=self._provenance(), fit=to_fields(fit.result), **answer)
         return paged(result, chances, sources)
+
+    def _fit(self, launch: Launch, work: Work, start: Fit | None = None) -> Fit:
+        with self._modelling():
+            return fit_launch(launch, work, start)
+
+    @contextmanager
+    def _modelling(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self.model_seconds += time.monotonic() - began
 
     def _stored_fit(self, launch: Launch) -> Fit:
         task, fits = self._task, self._store.fits
@@ -157,7 +168,7 @@ class Answering:
         self.fit_name = fit_name(task.revision, start.name if start else "")
         record = fits.keep(self.fit_name, ttl)
         if record is None:
-            fit = fit_launch(launch, self._desk.work, fits.load(start) if start else None)
+            fit = self._fit(launch, self._desk.work, fits.load(start) if start else None)
             record = fits.save(self.fit_name, task.revision, fit, ttl)
         return fits.load(record)
 

@@ -51,6 +51,9 @@ class Post(Protocol):
     def make_long(self) -> bool:
         """Frees the quick lane, unless the worker is already busy with a long job."""
 
+    def make_way(self) -> None:
+        """Frees the quick lane at once, for a job that is on its way out."""
+
     def beat(self) -> None: ...
 
 
@@ -61,13 +64,13 @@ class Attempt(Desk):
         self._shards = Shards(store, board, job, holder)
         self._progress = ("starting", 0, 0)
         self._bands: list[Forecast] = []
-        self._stopped = self._outstayed = False
+        self._stopped = False
 
     def lead(self) -> None:
         job = self._board.start(self._job, self._holder)
         if job is None:
             return
-        began, outcome = time.monotonic(), "succeeded"
+        began, outcome, answering = time.monotonic(), "succeeded", None
         self.on_bands = self._show if job.kind != "watch" else None
         try:
             with self._pulsing(leading=True):
@@ -78,15 +81,16 @@ class Attempt(Desk):
                     self._stopped |= not self._board.add_part(job.name, self._holder, number, events, fit)
         except Interrupted:
             outcome = "stopped"
-            self._board.hand_back(job.name, self._holder, "long" if self._outstayed else job.lane)
+            self._board.hand_back(job.name, self._holder, job.lane)
         except Exception as error:
             if isinstance(error, RedisError) or (isinstance(error, Refusal) and error.code == "UNAVAILABLE"):
                 outcome = "interrupted"  # The lease runs out, and the job is tried again.
             else:
                 outcome = "failed"
                 self._board.fail(job.name, self._holder, error)
-        seconds = round(time.monotonic() - began, 4)
-        log.info("job", extra={"job": job.name, "kind": job.kind, "outcome": outcome, "seconds": seconds})
+        seconds = {"seconds": round(time.monotonic() - began, 4)}
+        seconds["model_seconds"] = round(answering.model_seconds, 4) if answering else 0.0
+        log.info("job", extra={"job": job.name, "kind": job.kind, "outcome": outcome, **seconds})
         self._tidy()
 
     def help(self, end: int, has_fit: bool) -> None:
@@ -139,7 +143,7 @@ class Attempt(Desk):
             self._bands = forecasts
 
     def _check(self) -> None:
-        if self._stopped or self._outstayed or self._post.must_stop:
+        if self._stopped or self._post.must_stop:
             raise Interrupted
 
     def _is_wanted(self) -> bool:
@@ -156,8 +160,10 @@ class Attempt(Desk):
             shown = None
             while not ended.wait(PULSE):
                 now = time.monotonic()
-                self._outstayed |= now - began > QUICK and not self._post.make_long()
                 with suppress(RedisError):
+                    if now - began > QUICK and not self._stopped and not self._post.make_long():
+                        self._board.hand_back(self._job, self._holder, "long")
+                        self._post.make_way()  # The job may be slow to notice.
                     self._stopped |= not self._is_wanted()
                     if leading and (self._bands or self._progress != shown):
                         stage, done, total = shown = self._progress

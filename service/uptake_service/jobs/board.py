@@ -20,7 +20,7 @@ from uptake.v1.job_pb2 import JobEvent
 from uptake_service import __version__
 from uptake_service.jobs.messages import to_error
 from uptake_service.jobs.task import Kind, Lane, Task
-from uptake_service.refusals import Refusal, not_found
+from uptake_service.refusals import Refusal, disk_full, not_found
 from uptake_service.store.catalogue import PREFIX, Records, alive, announce, atomically, names_in, owned
 from uptake_service.store.records import Record, digest
 from uptake_service.store.store import Store
@@ -99,6 +99,8 @@ class Board:
                 raise not_found(job.launch)
             if existing := self._reusable(pipe, job.same):
                 return existing
+            if self._store.blobs.is_full():
+                raise disk_full()
             if pipe.llen(self.queues[job.lane].key) >= most_queued:
                 problem = f"the queue is full, with its limit of {most_queued:,} jobs waiting; try again later"
                 raise Refusal("RESOURCE_EXHAUSTED", "QUEUE_FULL", problem)

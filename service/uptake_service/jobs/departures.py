@@ -24,6 +24,8 @@ def _of(launch: Launch, trajectory: Trajectory) -> list[Departure]:
     for point in trajectory.points:
         time = launch.clock.end(point.time, "the earlier forecast")
         has_passed = time <= launch.now + SLACK
+        if found and not has_passed:
+            break
         if launch.adoptions is not None and not launch.series:
             observed = float(np.searchsorted(launch.adoptions.times, time + SLACK))
         else:

@@ -31,6 +31,7 @@ class Shards:
         self._store, self._board, self._job, self._holder = store, board, job, holder
         self._counter, self._finished = (f"{PREFIX}{job}:{holder}:{what}" for what in ("claimed", "finished"))
         self._folder = f"{job}/{holder}"
+        self._helpers = 0  # Called for so far.
 
     def in_order(
         self,
@@ -47,7 +48,9 @@ class Shards:
             pace = (time.monotonic() - began) / done
             rest = units[done:]
             if len(rest) > 1 and pace * len(rest) > WORTH_SHARING and may_share() and self._recruit(rest, fit):
-                yield from self._shared(rest, make, pace, check)
+                for shared, shard in enumerate(self._shared(rest, make, pace, check), 1):
+                    yield shard
+                    self._recruit(rest[shared:], fit)  # Workers may have started since.
                 return
 
     def fit(self) -> Fit:
@@ -78,12 +81,14 @@ class Shards:
 
     def _recruit(self, units: range, fit: Fit | None) -> bool:
         helpers = min(SimpleWorker.count(queue=self._board.queues["long"]), len(units)) - 1
-        if helpers < 1:
+        if helpers <= self._helpers:
             return False
-        if fit:
-            self._store.blobs.put(f"{self._folder}/fit", partial(write_fit, fit=fit))
-        self._store.redis.set(self._counter, units.start, ex=LIFE)
-        self.call_for_help(units.stop, fit is not None, helpers)
+        if not self._helpers:
+            if fit:
+                self._store.blobs.put(f"{self._folder}/fit", partial(write_fit, fit=fit))
+            self._store.redis.set(self._counter, units.start, ex=LIFE)
+        self.call_for_help(units.stop, fit is not None, helpers - self._helpers)
+        self._helpers = helpers
         return True
 
     def _shared(

@@ -83,7 +83,7 @@ class Post(threading.Thread):
         self._queue = worker.board.queues[lane]
         self._has_slot = self._is_replaced = False
         self._ticket: Ticket | None = None
-        self._promotion = threading.Lock()
+        self._promotion = threading.RLock()
         attend = self._attend
 
         class Redeemed(Ticket):
@@ -108,12 +108,18 @@ class Post(threading.Thread):
         return self._worker.must_stop
 
     def make_long(self) -> bool:
-        """The job stays in this thread, and a new thread takes over the quick lane."""
         with self._promotion:
             if self._ticket and not self._has_slot and self._worker.long_slot.acquire(blocking=False):
-                self._has_slot = self._is_replaced = True
-                self._worker.add_post("quick")
+                self._has_slot = True
+                self.make_way()
             return self._has_slot
+
+    def make_way(self) -> None:
+        """The job stays in this thread, and a new thread takes over the quick lane."""
+        with self._promotion:
+            if self._lane == "quick" and not self._is_replaced:
+                self._is_replaced = True
+                self._worker.add_post("quick")
 
     def beat(self) -> None:
         if ticket := self._ticket:

@@ -19,7 +19,7 @@ Arguments = TypeVarTuple("Arguments")
 class Capacity:
     queued: int = 1_000  # Jobs waiting in one lane.
     streams: int = 2_000
-    upload: int = 32 << 30  # Bytes.
+    upload: int = 16 << 30  # Bytes.
     at_once: float = 0.25  # Seconds of CPU that the server spends on a small inline question before it makes a job.
 
 

@@ -62,14 +62,14 @@ async def receive(
             request = await anext(rest, None)
         # gRPC ends a stream that broke just as one that is complete, but only the second can be answered.
         await context.send_initial_metadata(())
-        # The descriptors are duplicated, since a cancelled call closes its own while the thread reads on.
-        return {
-            name: await backend.parse(_read, name, os.fdopen(os.dup(file.fileno()), "rb"))
-            for name, file in files.items()
-        }
+        unpacked, tables = Limit("bytes, unpacked, of one uploaded table", limit.most), {}
+        for name, file in files.items():
+            # A call that is cancelled closes its own descriptor while the thread reads on.
+            tables[name] = await backend.parse(_read, name, os.fdopen(os.dup(file.fileno()), "rb"), unpacked)
+        return tables
 
 
-def _read(name: str, file: IO[bytes]) -> Table:
+def _read(name: str, file: IO[bytes], unpacked: Limit) -> Table:
     with file:
         file.seek(0)
-        return read_table(name, Path(f"/dev/fd/{file.fileno()}"))
+        return read_table(name, Path(f"/dev/fd/{file.fileno()}"), unpacked)

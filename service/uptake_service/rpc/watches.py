@@ -34,7 +34,7 @@ class Made:
 
     job: JobRecord
     first_part: list[JobEvent]
-    follows: int | None = None  # The revision of the feed's entry before it.
+    follows: int | None = None  # The revision of the feed's entry before it, if that is known.
 
 
 class Driver:
@@ -88,7 +88,7 @@ class Driver:
                         self.end(Failure(to_error(error)))
                     await asyncio.sleep(0.5)
 
-    def _current(self) -> tuple[int, Entry]:
+    def _current(self) -> tuple[int | None, Entry]:
         """The entry to wait for, after the revision of the one before. This starts a job if the feed is behind."""
         store, board = self._backend.store, self._backend.board
         while True:
@@ -105,7 +105,7 @@ class Driver:
             task = replace(self._task, revision=revision, previous=self._feed.last_success())
             entry = Entry(revision.number, board.submit(task, self._backend.capacity.queued).name)
             if self._feed.extend(last, entry):
-                return last.revision if last and last.revision < entry.revision else 0, entry
+                return last.revision if last and last.revision < entry.revision else None, entry
             if entry not in self._feed.after(entry.revision - 1):  # Another server was first, with another revision.
                 board.cancel(entry.job)
 
@@ -113,7 +113,7 @@ class Driver:
         """A job that failed before this driver began is tried once more."""
         return job.revision == revision and (job.state == "succeeded" or bool(self._recent))
 
-    async def _deliver(self, follows: int, entry: Entry) -> None:
+    async def _deliver(self, follows: int | None, entry: Entry) -> None:
         backend = self._backend
         with backend.news.listen(entry.job) as listener:
             while (job := await backend.lookup(backend.board.records.find, entry.job)) and not job.is_finished:

@@ -2,6 +2,7 @@
 
 import logging
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import Any
 
 # The parent holds this shell's input open, so `read` returns only when the parent has died, however it died.
 WATCHDOG = 'read -r _; kill -9 "$1"; [ -z "$2" ] || rm -rf -- "$2"'
+WORKER = (sys.executable, "-P", "-m", "uptake_service.cli.main", "worker")
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,6 @@ import asyncio
 import logging
 import os
 import signal
-import sys
 import time
 from contextlib import ExitStack
 from dataclasses import fields
@@ -16,7 +15,7 @@ from uptake_service.rpc.access import Tokens
 from uptake_service.rpc.backend import Backend, Capacity
 from uptake_service.rpc.news import News
 from uptake_service.rpc.server import Server
-from uptake_service.runtime.children import Child
+from uptake_service.runtime.children import WORKER, Child
 from uptake_service.runtime.cpus import hold_blas_to_one_thread, usable_cpus
 from uptake_service.runtime.embedded import embedded_redis
 from uptake_service.runtime.exposure import check_exposure, host_and_port, is_local, server_credentials
@@ -86,7 +85,6 @@ def _start_worker(options: ServerOptions) -> Child:
     values = {field.name: getattr(options, field.name) for field in fields(WorkerOptions)}
     values["threads"] = options.threads or max(1, usable_cpus() // options.workers)
     environment = {f"UPTAKE_{name.upper()}": str(value) for name, value in values.items() if value is not None}
-    command = [sys.executable, "-P", "-m", "uptake_service.cli.main", "worker"]
-    worker = Child("worker", command, env=os.environ | environment)
+    worker = Child("worker", WORKER, env=os.environ | environment)
     worker.keep_alive()
     return worker

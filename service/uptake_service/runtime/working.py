@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import sys
 import time
 
 from uptake_service.jobs.board import Board
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 def run_worker(options: WorkerOptions) -> None:
     """The first SIGTERM or SIGINT gives its jobs time to end; after that time, or a second, it hands them back."""
     hold_blas_to_one_thread()
+    sys.setswitchinterval(0.0005)  # Or a small job waits 5 ms for a long one's GIL after each call to Redis or NumPy.
     store = open_store(options, options.redis or embedded_url(options.data), PATIENCE)
     board = Board(store, options.keep)
     worker = Worker(store, board, options.threads or usable_cpus())
