@@ -5,7 +5,7 @@ INSTALLED := $(VENV)/.installed
 STUBS ?= clients/python
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: install kernels stubs check-stubs demo test lint
+.PHONY: install kernels stubs check-stubs released-api typescript test-checked demo test lint
 
 install: $(INSTALLED) kernels
 
@@ -32,8 +32,24 @@ check-stubs: $(INSTALLED)
 demo: install
 	$(BIN)/uptake forecast examples/telecom --horizon 90 --step 7
 
-test: install
+# Records the API that `make lint` holds later changes against.
+released-api: $(INSTALLED)
+	$(BIN)/buf build --exclude-source-info --output protos/released.binpb
+
+clients/typescript/node_modules: clients/typescript/package-lock.json
+	cd clients/typescript && npm ci --silent --no-audit --no-fund
+	touch $@
+
+typescript: $(INSTALLED) clients/typescript/node_modules
+	cd clients/typescript && npm run --silent build
+
+test: install $(if $(shell command -v npm),typescript)
 	$(BIN)/pytest --numprocesses 2
+
+# The tests again, on a separate build of the kernels that checks every array index.
+test-checked: $(INSTALLED) $(if $(shell command -v npm),typescript)
+	UPTAKE_BOUNDS_CHECKS=1 $(BIN)/python setup.py --quiet build --build-base build/checked --build-lib build/checked/lib
+	PYTHONPATH=$(abspath build/checked/lib) $(BIN)/pytest --numprocesses 2
 
 lint: $(INSTALLED) check-stubs
 	$(BIN)/ruff check .
@@ -41,3 +57,4 @@ lint: $(INSTALLED) check-stubs
 	$(BIN)/cython-lint $$(find cykernels -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 	$(BIN)/buf lint
+	$(BIN)/buf breaking --against protos/released.binpb

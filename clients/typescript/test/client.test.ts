@@ -1,0 +1,56 @@
+// Needs a running server with tokens. tests/service/test_clients.py starts one, and runs this.
+
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+import { Code, ConnectError, connect, JobState, type Result } from "../src/index.js";
+
+const address = `http://${process.env.UPTAKE_SERVER}`;
+const uptake = connect(address, { token: process.env.UPTAKE_TOKEN });
+after(() => uptake.close());
+
+const series = [3, 8, 16, 29, 48, 74, 107, 146].map((value, index) => ({ time: `${index + 1}`, value }));
+const hasCode = (code: Code) => (error: unknown) => ConnectError.from(error).code === code;
+
+test("an inline series is forecast in one call", async () => {
+  const results: Result[] = [];
+  const source = { source: { case: "inline", value: { series } } } as const;
+  for await (const { event } of uptake.forecasts.predict({ source, settings: { model: "bass" }, question: { horizon: 3 } })) {
+    if (event.case === "result") results.push(event.value);
+  }
+  const points = results[0].forecasts[0].trajectories[0].points;
+  assert.deepEqual(points.map((point) => point.time), ["9", "10", "11"]);
+  assert.ok(points[0].total!.q50 > 146);
+});
+
+test("an upload, an append and a watch", async () => {
+  async function* upload() {
+    yield { launchId: "spring", settings: { model: "bass" } };
+    for (const line of ["time,value", ...series.map((point) => `${point.time},${point.value}`)]) {
+      yield { chunk: { table: "series", data: new TextEncoder().encode(`${line}\n`) } };
+    }
+  }
+  const launch = await uptake.launches.createLaunch(upload());
+  assert.equal(launch.rows.series, 8n);
+
+  const stop = new AbortController();
+  const seen = [];
+  for await (const update of uptake.forecasts.watch({ launch: launch.name, question: { horizon: 2 } }, { signal: stop.signal })) {
+    assert.ok(update.event.case === "result" && update.complete);
+    seen.push([update.revision, update.event.value.fit?.observedUntil]);
+    if (seen.length === 2) {
+      assert.equal((await uptake.jobs.getJob({ name: update.job })).state, JobState.SUCCEEDED);
+      break;
+    }
+    const add = { series: [{ time: "9", value: 188 }] };
+    await uptake.launches.appendObservations({ launch: launch.name, requestId: "day-9", add });
+  }
+  stop.abort();
+  assert.deepEqual(seen, [[1n, "8"], [2n, "9"]]);
+});
+
+test("errors carry their codes", async () => {
+  await assert.rejects(uptake.networks.getNetwork({ name: "networks/none" }), hasCode(Code.NotFound));
+  const stranger = connect(address);
+  await assert.rejects(stranger.launches.listLaunches({}), hasCode(Code.Unauthenticated));
+  stranger.close();
+});
