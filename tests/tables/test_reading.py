@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from tests.launches import make_launch, make_launches
 from uptake_kernels.adjacency import adjacency
+from uptake_kernels.id_index import IdIndex
+from uptake_service.arrays import text_arrays
 from uptake_service.errors import InputError
 from uptake_service.tables.launch import BadSeries
 from uptake_service.tables.reader import read_table
@@ -161,3 +163,14 @@ def test_what_a_series_holds_is_stated_or_asked_for():
         make_launch(series="time,value\n1,1\n2,50\n3,20\n")
     with pytest.raises(InputError, match="'resolution' is needed"):
         make_launch(series="time,sales\n2026-03-02,9\n2026-03-09,3\n2026-03-16,4\n")
+
+
+NAMES = st.lists(st.text("ab\0é", min_size=1, max_size=12), max_size=150)
+
+
+@given(NAMES, NAMES)
+def test_id_index_is_a_dictionary(known, asked):
+    index = IdIndex(*text_arrays(pa.array(known, pa.large_string())), 1)
+    found = index.find(*text_arrays(pa.array(asked + known, pa.large_string())))
+    assert found.tolist() == [known.index(name) if name in known else -1 for name in asked + known]
+    assert index.first_repeat == next((at for at, name in enumerate(known) if known.index(name) < at), -1)

@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
 import pyarrow as pa
 
-from uptake_service.arrays import Array, Arrays
+from uptake_service.arrays import Arrays, text_arrays
 from uptake_service.launch.columns import Column, Columns, Fault, Levels, Numbers
 from uptake_service.launch.network import Cache, Network
 from uptake_service.store.pack import open_pack, write_pack
@@ -14,7 +13,7 @@ from uptake_service.store.pack import open_pack, write_pack
 
 def write_network(file: BinaryIO, network: Network) -> None:
     arrays: Arrays = {"offsets": network.offsets, "targets": network.targets, "tie_rows": network.tie_rows}
-    arrays["ids.offsets"], arrays["ids.text"] = _text_arrays(network.ids)
+    arrays["ids.offsets"], arrays["ids.text"] = text_arrays(network.ids)
     about: dict[str, Any] = {"directed": network.directed, "listed": network.listed, "notes": network.notes}
     for columns in (network.people, network.ties):
         labels = {}
@@ -48,10 +47,3 @@ def open_network(path: Path, cache: Cache) -> Network:
         notes=tuple(about["notes"]),
         cache=cache,
     )
-
-
-def _text_arrays(text: pa.Array) -> tuple[Array, Array]:
-    if not len(text):
-        return np.zeros(1, np.int64), np.empty(0, np.uint8)
-    _, offsets, characters = text.buffers()
-    return np.frombuffer(offsets, np.int64, len(text) + 1, 8 * text.offset), np.frombuffer(characters, np.uint8)

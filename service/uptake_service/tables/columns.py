@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from uptake_service.arrays import Array
 from uptake_service.launch.columns import Column, Columns, Fault, Levels, Numbers
 from uptake_service.tables.table import NO_NUMBER, Table, parse_numbers
 
@@ -13,12 +14,14 @@ CODE = r"^0\d|^\d{16,}$"  # Digits that a number would not keep: a postcode's le
 
 
 def read_columns(table: Table, besides: Collection[str]) -> Columns:
+    """It uses up those columns of the table."""
     values, faults = {}, {}
     for name in table.columns:
         if name not in besides:
             values[name], fault = _read_column(table, name)
             if fault:
                 faults[name] = fault
+            table.release(name)
     return Columns(table.name, values, faults)
 
 
@@ -30,8 +33,7 @@ def _read_column(table: Table, name: str) -> tuple[Column, Fault | None]:
             return Numbers(values), None
 
     # Most columns repeat a few values, so each is examined once.
-    encoded = table.text(name).dictionary_encode().combine_chunks()
-    distinct, codes = pa.chunked_array([encoded.dictionary]), encoded.indices.to_numpy()
+    distinct, codes = _distinct(table, name)
     numbers = parse_numbers(distinct)
     is_number = np.isfinite(numbers)
     is_word = ~is_number & ~pc.is_in(distinct, pa.array(NO_NUMBER)).to_numpy()
@@ -54,3 +56,14 @@ def _read_column(table: Table, name: str) -> tuple[Column, Fault | None]:
     ranks = np.full(len(distinct), -1, np.int32)
     ranks[order] = np.arange(len(order))
     return Levels(ranks[codes], tuple(distinct.take(order).to_pylist())), fault
+
+
+def _distinct(table: Table, name: str) -> tuple[pa.ChunkedArray, Array]:
+    """A column's different texts, and each row's position among them."""
+    column = table.data[name]
+    raw = (column if pa.types.is_string(column.type) else table.text(name)).dictionary_encode("encode").combine_chunks()
+    trimmed = pc.utf8_trim_whitespace(raw.dictionary.fill_null("")).dictionary_encode()
+    codes = raw.indices.to_numpy()
+    if len(trimmed.dictionary) < len(trimmed):
+        codes = trimmed.indices.to_numpy()[codes]
+    return pa.chunked_array([trimmed.dictionary]), codes

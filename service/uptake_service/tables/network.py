@@ -1,15 +1,18 @@
 """The tables of people and ties."""
 
+import secrets
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from uptake_kernels.adjacency import adjacency
+from uptake_kernels.id_index import IdIndex
 from uptake_kernels.threads import in_threads
 from uptake_service import limits
-from uptake_service.arrays import Codes
+from uptake_service.arrays import Codes, text_arrays
 from uptake_service.errors import InputError
 from uptake_service.launch.columns import Columns, Fault, Numbers
 from uptake_service.launch.network import Network
@@ -17,9 +20,11 @@ from uptake_service.tables.columns import read_columns
 from uptake_service.tables.table import Table
 
 ENDS = ("source", "target")
+PART = 1 << 18
 
 
 def read_network(people: Table | None, ties: Table | None, directed: bool) -> Network:
+    """It uses up the table of ties."""
     if people is None and ties is None:
         raise InputError("MISSING_TABLE", "a network needs a table of people, of ties, or both")
     if ties is None:
@@ -31,20 +36,26 @@ def read_network(people: Table | None, ties: Table | None, directed: bool) -> Ne
         about_people = Columns("people", {}, {})
     else:
         people = people.require(["id"])
-        ids = _listed_ids(people)
-        sources, targets = _positions(ties, ids)
+        limits.PEOPLE.check(len(people), table="people")
+        ids, sources, targets = _listed_in(people, ties)
         about_people = read_columns(people, ["id"])
     limits.PEOPLE.check(len(ids), table="people")
 
-    offsets, neighbours, rows, repeats = adjacency(sources, targets, len(ids), not directed)
-    about_ties = _with_conflicts(read_columns(ties, ENDS), ties, repeats, directed)
+    for end in ENDS:
+        ties.release(end)
+    tasks: list[Callable[[], Any]] = [
+        lambda: adjacency(sources, targets, len(ids), not directed),
+        lambda: read_columns(ties, ENDS),
+    ]
+    (offsets, neighbours, rows, repeats), about_ties = in_threads(lambda task: task(), tasks, pa.cpu_count())
+    about_ties = _with_conflicts(about_ties, ties, repeats, directed)
     notes = []
     if loops := int(np.count_nonzero(sources == targets)):
         notes.append(f"ties: {loops:,} rows tie a person to themselves, and have no effect")
     if len(repeats):
         notes.append(f"ties: {len(repeats):,} rows repeat a tie, which counts once")
     return Network(
-        ids=ids.cast(pa.large_string()).combine_chunks(),
+        ids=ids,
         people=about_people,
         offsets=offsets,
         targets=neighbours,
@@ -56,29 +67,31 @@ def read_network(people: Table | None, ties: Table | None, directed: bool) -> Ne
     )
 
 
-def _named_in(ties: Table) -> tuple[pa.ChunkedArray, Codes, Codes]:
+def _named_in(ties: Table) -> tuple[pa.Array, Codes, Codes]:
     both = pa.chunked_array([chunk for end in ENDS for chunk in ties.ids(end).chunks], pa.string())
     encoded = both.dictionary_encode().combine_chunks()
     codes = encoded.indices.to_numpy()
-    return pa.chunked_array([encoded.dictionary]), codes[: len(ties)], codes[len(ties) :]
+    return encoded.dictionary.cast(pa.large_string()), codes[: len(ties)], codes[len(ties) :]
 
 
-def _listed_ids(people: Table) -> pa.ChunkedArray:
-    ids = people.ids("id")
-    codes = ids.dictionary_encode().combine_chunks().indices.to_numpy()
-    # Codes are dealt in order of first appearance, so a repeat fails to exceed all before it.
-    repeated = np.concatenate([[False], codes[1:] <= np.maximum.accumulate(codes)[:-1]])
-    people.refuse(repeated, "DUPLICATE_ID", "id", "is listed twice")
-    return ids
+def _listed_in(people: Table, ties: Table) -> tuple[pa.Array, Codes, Codes]:
+    ids = people.ids("id").cast(pa.large_string()).combine_chunks()
+    index = IdIndex(*text_arrays(ids), secrets.randbits(64))
+    if (repeat := index.first_repeat) >= 0:
+        raise people.error("DUPLICATE_ID", repeat, "id", f"{ids[repeat].as_py()!r} is listed twice")
+    positions = np.empty((len(ENDS), len(ties)), np.int32)
 
+    def look_up(start: int) -> None:
+        part = ties.part(start, start + PART)
+        for end, found in zip(ENDS, positions, strict=True):
+            found[start : start + PART] = index.find(
+                *text_arrays(part.ids(end).cast(pa.large_string()).combine_chunks())
+            )
 
-def _positions(ties: Table, ids: pa.ChunkedArray) -> list[Codes]:
-    def look_up(end: str) -> Codes:
-        found = np.asarray(pc.index_in(ties.ids(end), value_set=ids).fill_null(-1).to_numpy(), np.int32)
+    in_threads(look_up, range(0, len(ties), PART), pa.cpu_count())
+    for end, found in zip(ENDS, positions, strict=True):
         ties.refuse(found < 0, "UNKNOWN_ID", end, "is not in the table of people")
-        return found
-
-    return in_threads(look_up, ENDS, len(ENDS))
+    return ids, positions[0], positions[1]
 
 
 def _with_conflicts(columns: Columns, ties: Table, repeats: Codes, directed: bool) -> Columns:

@@ -15,7 +15,7 @@ NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 NO_NUMBER = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
     name: str
     data: pa.Table
@@ -36,6 +36,15 @@ class Table:
         rows = self.rows + indices if isinstance(self.rows, int) else self.rows[indices]
         return Table(self.name, self.data.take(pa.array(indices, pa.int64())), rows)
 
+    def part(self, start: int, stop: int) -> "Table":
+        rows = self.rows + start if isinstance(self.rows, int) else self.rows[start:stop]
+        return Table(self.name, self.data.slice(start, stop - start), rows)
+
+    def release(self, name: str) -> None:
+        """Drops a column that has been read, as the text of a large table takes more memory than all else."""
+        self.data = self.data.drop_columns([name])
+        pa.default_memory_pool().release_unused()
+
     def error(self, reason: str, index: int, column: str, problem: str) -> InputError:
         return InputError(reason, problem, table=self.name, row=self.row(index), column=column)
 
@@ -47,7 +56,7 @@ class Table:
             raise self.error(reason, index, column, f"{self.text(column)[index].as_py()!r} {problem}{others}")
 
     def require(self, names: Iterable[str]) -> "Table":
-        """The table with these columns under exactly these names, whatever their case in the file."""
+        """Gives these columns exactly these names, whatever their case in the file."""
         columns = self.columns
         for name in names:
             if name in columns:
@@ -58,7 +67,8 @@ class Table:
                     "MISSING_COLUMN", f"not found; {suggestion(name, columns)}", table=self.name, column=name
                 )
             columns[folded.index(name)] = name
-        return Table(self.name, self.data.rename_columns(columns), self.rows)
+        self.data = self.data.rename_columns(columns)
+        return self
 
     def text(self, name: str) -> pa.ChunkedArray:
         """A column as text without surrounding spaces; an empty cell is ''."""

@@ -1,0 +1,7 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class IdIndex:
+    first_repeat: int
+    def __init__(self, offsets: NDArray[np.int64], text: NDArray[np.uint8], salt: int) -> None: ...
+    def find(self, offsets: NDArray[np.int64], text: NDArray[np.uint8]) -> NDArray[np.int32]: ...
