@@ -5,7 +5,7 @@ INSTALLED := $(VENV)/.installed
 STUBS ?= clients/python
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: install kernels stubs check-stubs released-api typescript test-checked demo test lint
+.PHONY: install kernels stubs check-stubs released-api typescript test-checked demo test lint bench verify check-packages
 
 install: $(INSTALLED) kernels
 
@@ -31,6 +31,18 @@ check-stubs: $(INSTALLED)
 
 demo: install
 	$(BIN)/uptake forecast examples/telecom --horizon 90 --step 7
+
+bench: install
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	$(BIN)/python -m benchmarks.network $(OPTIONS)
+	$(BIN)/python -m benchmarks.series_fits
+	$(BIN)/python -m benchmarks.survey_mcmc
+
+verify: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verification.network_study
+
+check-packages: $(INSTALLED)
+	scripts/check_packages.sh
 
 # Records the API that `make lint` holds later changes against.
 released-api: $(INSTALLED)

@@ -122,7 +122,7 @@ cdef class Simulator:
                 self._work_through(self.batch.items + i * CHUNK, min(<Py_ssize_t>CHUNK, count - i * CHUNK))
             self._catch_up(INFINITY)
             # A longer batch has less overhead, but more of its arrivals come too late to be worked on with the rest.
-            wanted = max(wanted * 7 // 8, 4) if self.late > 2 else min(wanted + 1 + wanted // 8, <Py_ssize_t>CHUNK)
+            wanted = max(wanted * 7 // 8, 4) if self.late > 4 else min(wanted + 1 + wanted // 8, <Py_ssize_t>CHUNK)
 
     cdef void _spread_past(self, Py_ssize_t draw) noexcept nogil:
         cdef Event past[CHUNK]

@@ -9,9 +9,11 @@ cdef enum:
 
 
 cdef struct Speaker:
-    double drawn  # The hazard that must mount up along its ties before one is a candidate.
-    double rate
+    # Along its ties, in units of ceilings: what is left of the exponential, and a bound on all those still to come.
+    double left, rest
+    double unit  # Ceilings per unit of hazard. Until the sweep, this is the inverse, and `left` is a hazard.
     double length  # Of the stretch of time in hand.
+    int64_t index, end
     uint64_t state
     int32_t event
 

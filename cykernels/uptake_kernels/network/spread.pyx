@@ -102,57 +102,65 @@ cdef class Spreader:
             if beyond:
                 length = self.length(events[i].time, self.horizon) - self.usual
             speaker = &self.speakers[kept]
-            speaker.drawn, speaker.rate, speaker.length, speaker.state, speaker.event = drawn, rate, length, state, i
-            kept += (drawn < rate * length * excess * strengths[person]) & (past | (not has(adopted, person)))
+            speaker.left, speaker.unit, speaker.length, speaker.state = drawn, rate * length, length, state
+            speaker.rest, speaker.event = excess * strengths[person], i
+            kept += (drawn < speaker.unit * speaker.rest) & (past | (not has(adopted, person)))
         return kept
 
     cdef Py_ssize_t _sweep(self, const Event* events, Py_ssize_t speakers) noexcept nogil:
         cdef const int64_t* offsets = &self.market.offsets[0]
         cdef const uint16_t* cells = self.tie.cells
         cdef const double* ceilings = self.tie.ceilings
-        cdef Py_ssize_t i, count = 0, mask = self.tie.mask
+        cdef Py_ssize_t i, count = 0, ties = 0, kept, mask = self.tie.mask
         cdef int64_t index, end
         cdef int32_t person
-        cdef uint64_t state
-        cdef double left, rest, unit, weight
+        cdef const int32_t* targets = &self.market.targets[0] if self.market.targets.shape[0] else NULL
+        cdef double left, rest, weight
+        cdef Speaker* turns[CHUNK]
         cdef Speaker* speaker
         cdef Candidate* candidate
         for i in range(speakers):
             prefetch(offsets + events[self.speakers[i].event].person)
-        for i in range(speakers if mask else 0):
-            person = events[self.speakers[i].event].person
-            prefetch(cells + offsets[person])
-            prefetch(cells + offsets[person + 1])
         for i in range(speakers):
             speaker = &self.speakers[i]
             person = events[speaker.event].person
-            index, end, state = offsets[person], offsets[person + 1], speaker.state
-            if not reserve(<void**>&self.candidates, &self.candidate_room, count + end - index, sizeof(Candidate)):
-                self.failed = True
-                break
-            # In units of ceilings: what is left of the exponential, and a bound on the ties still to come.
-            unit = 1 / (speaker.rate * speaker.length)
-            left, rest = speaker.drawn * unit, self.excess * self.strengths[person]
-            while left < rest:
-                rest -= left
+            speaker.index, speaker.end = offsets[person], offsets[person + 1]
+            prefetch(cells + (speaker.index & mask))
+            prefetch(cells + (speaker.end & mask))
+            ties += speaker.end - speaker.index
+            speaker.unit = 1 / speaker.unit
+            speaker.left *= speaker.unit
+            turns[i] = speaker
+        if not reserve(<void**>&self.candidates, &self.candidate_room, ties + 1, sizeof(Candidate)):
+            self.failed = True
+            return 0
+        # In each round every speaker finds one candidate, so that whether it has another is never a branch.
+        while speakers:
+            kept = 0
+            for i in range(speakers):
+                speaker = turns[i]
+                index, end, left = speaker.index, speaker.end, speaker.left
+                rest, weight = speaker.rest - left, 1
                 if mask:
-                    while index < end and left >= ceilings[cells[index]]:
-                        left -= ceilings[cells[index]]
+                    while index < end:
+                        weight = ceilings[cells[index]]
+                        if left < weight:
+                            break
+                        left -= weight
                         index += 1
                 else:
                     index += <int64_t>left
                     left -= <int64_t>left
-                if index >= end:
-                    break
-                weight = ceilings[cells[index & mask]]
                 candidate = &self.candidates[count]
                 candidate.delay, candidate.index, candidate.event = left * speaker.length, index, speaker.event
-                prefetch(&self.market.targets[index])
+                prefetch(targets + index)
                 prefetch(self.tie.numbers + index * self.tie.k)
-                count += 1
-                index += 1
-                rest -= weight - left
-                left = quick_exponential(&state) * unit
+                count += index < end
+                speaker.index, speaker.rest = index + 1, rest - weight + left
+                speaker.left = quick_exponential(&speaker.state) * speaker.unit
+                turns[kept] = speaker
+                kept += (speaker.left < speaker.rest) & (index < end)
+            speakers = kept
         return count
 
     cdef void _settle(self, const Event* events, Py_ssize_t count, const uint64_t* adopted,

@@ -101,7 +101,9 @@ def pack_features(names: Sequence[str], spread: Callable[[str], Spread], covaria
 
     digits, cells = [], 1
     for digit in sorted(few, key=lambda digit: len(digit.low)):
-        if cells * len(digit.low) <= MOST_CELLS:
+        # A number with many values must leave room for the ranges of those that have even more.
+        spare = MOST_RANGES ** min(len(many), 2) if len(digit.terms) == 1 and len(digit.low) > MOST_RANGES else 1
+        if cells * len(digit.low) * spare <= MOST_CELLS:
             digits.append(digit)
             cells *= len(digit.low)
         else:

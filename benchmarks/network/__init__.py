@@ -1,0 +1,1 @@
+"""Benchmarks of the network model beside its peers."""

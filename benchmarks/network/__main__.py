@@ -1,0 +1,35 @@
+"""Runs the network benchmarks, and prints a Markdown table. Use an idle machine."""
+
+import argparse
+import resource
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks.network import fitting, serving, simulation, workloads
+
+PARTS = ("simulation", "fitting", "serving")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument("--tenfold", action="store_true", help="Add 20 million people: 16 GB, and 20 GB of disk.")
+    options = parser.parse_args()
+    threadpool_limits(1)
+    parts = {
+        "simulation": simulation.figures,
+        "fitting": fitting.figures,
+        "serving": lambda: serving.figures(options.tenfold),
+    }
+    print("| Measure | Detail | Result | Goal |\n|---|---|--:|--:|")
+    for name in options.only or PARTS:
+        if name == "serving":
+            workloads.telecom.cache_clear()
+        for figure in parts[name]():
+            figure.print()
+    print(
+        f"\nPeak memory of this process, peers included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB"
+    )
+
+
+main()
