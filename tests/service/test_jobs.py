@@ -31,10 +31,11 @@ def test_a_job_outlives_its_stream_and_equal_requests_reuse_it(client):
 
 
 def test_small_jobs_pass_long_ones_and_cancelling_stops_the_cpu(server, client):
-    launch = client.create_launch(village())
+    # Everyone adopts in every run, so a block of runs takes seconds, and the kernel itself has to stop.
+    launch = client.create_launch(village(people=50_000, fixed={"viral": 0, "external": -6}))
     running, waiting = (start_job(client, launch, ENDLESS, seed) for seed in (1, 2))
     eventually(lambda: is_simulating(client, running))
-    assert client.predict(launch, horizon=2).result().forecast.runs == 100
+    assert client.predict(village(), horizon=2).result().forecast.runs == 100
     unfinished = client.list_jobs(launch=launch, unfinished=True)
     assert [(job.name, job.state) for job in unfinished] == [(waiting, JOB_STATE_QUEUED), (running, JOB_STATE_RUNNING)]
 

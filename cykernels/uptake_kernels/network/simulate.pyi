@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,5 +25,6 @@ class Simulator:
         segments: NDArray[np.int32],
         by_segment: NDArray[np.int64],
         people: NDArray[np.int64],
+        check: Callable[[], None] | None = None,
     ) -> None: ...
     def last_run(self) -> NDArray[np.void]: ...

@@ -25,6 +25,7 @@ from uptake_kernels.rng cimport scramble, substream
 cdef enum:
     WORD_OF_MOUTH = -1
     GIFT = -2
+    CHECK_EVERY = 1 << 18  # Arrivals: some hundredths of a second.
 
 cdef double CERTAIN = 4294967296.0
 EVENT = np.dtype([("time", np.float64), ("person", np.int32), ("cause", np.int32)])
@@ -48,6 +49,8 @@ cdef class Simulator:
     cdef Agenda agenda
     cdef Events log, stream, batch, hits, soon
     cdef Py_ssize_t last_bucket, late  # The end of the batch in hand, and how many arrivals have joined it late.
+    cdef object check
+    cdef Py_ssize_t unchecked
 
     def __init__(self, Spreader spreader, Outside outside, times, active, active_times, gifts):
         self.spreader, self.outside, self.times = spreader, outside, times
@@ -67,19 +70,23 @@ cdef class Simulator:
         free(self.soon.items)
 
     def run(self, uint64_t seed, Py_ssize_t first, int64_t[:, ::1] added, int64_t[:, ::1] causes,
-            const int32_t[::1] segments, int64_t[:, ::1] by_segment, int64_t[:, ::1] people):
+            const int32_t[::1] segments, int64_t[:, ::1] by_segment, int64_t[:, ::1] people, check=None):
         """Makes runs first, first + 1, ..., and adds to each one's row of these counts of new adopters:
 
         added       by the first of `times` at or after the adoption
         causes      gifts, word of mouth, then outside influence by group and span
         by_segment  by `segments[person]`, unless that is empty
         people      unless it is empty, (2, people) over all runs: hazard undergone, and adoptions, both times 2^32
+
+        `check` is called every so often, and may raise to stop the work.
         """
         cdef Py_ssize_t run, i, step, start, last = self.times.shape[0] - 1
         cdef const Event* log
         cdef double[::1] when = np.full(people.shape[1], INFINITY)
+        self.check = check
         with nogil:
             for run in range(added.shape[0]):
+                self._count_work(self.adopted.shape[0] + people.shape[1] + self.active.shape[0])
                 self._run(seed, first, run)
                 log, i = self.log.items, 0
                 for step in range(1, last):
@@ -101,7 +108,16 @@ cdef class Simulator:
         """Its adoptions in time order."""
         return np.frombuffer((<char*>self.log.items)[:self.log.count * sizeof(Event)], EVENT)
 
-    cdef void _run(self, uint64_t seed, Py_ssize_t first, Py_ssize_t run) noexcept nogil:
+    cdef inline int _count_work(self, Py_ssize_t amount) except -1 nogil:
+        self.unchecked += amount
+        if self.unchecked > CHECK_EVERY:
+            self.unchecked = 0
+            with gil:
+                if self.check is not None:
+                    self.check()
+        return 0
+
+    cdef int _run(self, uint64_t seed, Py_ssize_t first, Py_ssize_t run) except -1 nogil:
         cdef Agenda* agenda = &self.agenda
         cdef Effect outside = self.spreader.draws.outside.of_run(run)
         cdef uint64_t key = substream(scramble(seed), first + run)
@@ -121,8 +137,10 @@ cdef class Simulator:
             for i in range((count + CHUNK - 1) // CHUNK):
                 self._work_through(self.batch.items + i * CHUNK, min(<Py_ssize_t>CHUNK, count - i * CHUNK))
             self._catch_up(INFINITY)
+            self._count_work(count)
             # A longer batch has less overhead, but more of its arrivals come too late to be worked on with the rest.
             wanted = max(wanted * 7 // 8, 4) if self.late > 4 else min(wanted + 1 + wanted // 8, <Py_ssize_t>CHUNK)
+        return 0
 
     cdef void _spread_past(self, Py_ssize_t draw) noexcept nogil:
         cdef Event past[CHUNK]

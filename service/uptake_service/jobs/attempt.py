@@ -59,7 +59,7 @@ class Post(Protocol):
 
 class Attempt(Desk):
     def __init__(self, store: Store, board: Board, post: Post, job: str, holder: str) -> None:
-        super().__init__(Work(post.threads, self._report), board.keep)
+        super().__init__(Work(post.threads, self._report, self._check), board.keep)
         self._store, self._board, self._post, self._job, self._holder = store, board, post, job, holder
         self._shards = Shards(store, board, job, holder)
         self._progress = ("starting", 0, 0)

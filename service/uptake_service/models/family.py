@@ -25,6 +25,7 @@ class Work:
     threads: int = 1
     # Takes stage, done and total. It is cheap, and raises once the job is cancelled: call it at least twice a second.
     progress: Callable[[str, int, int], None] = _ignore
+    check: Callable[[], None] | None = None  # Raises in the same way, for work that has no progress to report.
 
 
 @dataclass(frozen=True)

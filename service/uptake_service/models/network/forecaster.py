@@ -56,7 +56,8 @@ class NetworkForecaster:
         def simulate(part: slice) -> Ints:
             people = np.zeros((2, self._design.network.size if self._outlook.people else 0), np.int64)
             simulator = self._simulator(thetas[part], windows[part])
-            simulator.run(seed, runs[part.start], added[part], causes[part], self._segments, by_segment[part], people)
+            counts = added[part], causes[part], self._segments, by_segment[part], people
+            simulator.run(seed, runs[part.start], *counts, self._work.check)
             return people
 
         share = -(-len(runs) // self._work.threads)
