@@ -61,7 +61,8 @@ test: install $(if $(shell command -v npm),typescript)
 # The tests again, on a separate build of the kernels that checks every array index.
 test-checked: $(INSTALLED) $(if $(shell command -v npm),typescript)
 	UPTAKE_BOUNDS_CHECKS=1 $(BIN)/python setup.py --quiet build --build-base build/checked --build-lib build/checked/lib
-	PYTHONPATH=$(abspath build/checked/lib) $(BIN)/pytest --numprocesses 2
+	PYTHONPATH=$(abspath build/checked/lib) $(BIN)/pytest --numprocesses 2 \
+		-W error::pytest.PytestUnraisableExceptionWarning
 
 lint: $(INSTALLED) check-stubs
 	$(BIN)/ruff check .

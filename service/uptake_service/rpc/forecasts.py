@@ -76,10 +76,11 @@ class ForecastService:
 
     def _at_once(self, task: Task) -> list[JobEvent] | None:
         """A small question costs less to answer than to queue. None if it turns out not to be small."""
-        deadline = time.thread_time() + self._backend.capacity.at_once
+        allowed, began, began_cpu = self._backend.capacity.at_once, time.monotonic(), time.thread_time()
 
         def progress(_stage: str, _done: int, _total: int) -> None:
-            if time.thread_time() > deadline:
+            # The second clock is a system call, so it is read only once the first is past.
+            if time.monotonic() - began > allowed and time.thread_time() - began_cpu > allowed:
                 raise TooLong
 
         answering = Answering(self._backend.store, task, Desk(Work(1, progress)))
