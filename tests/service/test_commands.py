@@ -3,11 +3,14 @@
 import json
 import socket
 import subprocess
+from pathlib import Path
 
 import pytest
 
-from tests.servers import UPTAKE, clean_environment, run_uptake
+from tests.servers import UPTAKE, clean_environment, eventually, run_uptake
 from tests.service.data import ENDLESS, SALES, start_job, village
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture
@@ -40,7 +43,8 @@ def test_create_append_and_watch(server, uptake, folder, tmp_path):
     doubled = uptake("append", "daily", batch)
     assert (doubled.returncode, doubled.stdout, doubled.stderr.count("\n")) == (2, "", 1)
     assert "series, row 2, column 'time'" in doubled.stderr
-    assert "revision 3" in uptake("append", "daily", "--retract", batch).stdout
+    piped = [*UPTAKE, "append", "daily", "--retract", "-", "--table", "series", "--server", server.address]
+    assert "revision 3" in subprocess.check_output(piped, input="time\n9\n", text=True, env=clean_environment())
     resumed = uptake("watch", "daily", "--horizon", "2", "--after", "1", "--count", "2", "--json")
     assert [json.loads(line)["provenance"]["revision"] for line in resumed.stdout.splitlines()] == ["2", "3"]
 
@@ -52,6 +56,26 @@ def test_jobs_are_listed_followed_and_cancelled(client, uptake):
     listed = uptake("jobs", "--launch", launch.name, "--unfinished").stdout
     assert (endless in listed, short in listed) == (True, False)
     assert json.loads(uptake("jobs", "cancel", endless, "--json").stdout)["state"] == "JOB_STATE_CANCELLED"
+
+
+def test_a_command_that_is_stopped_takes_its_folder_off_the_server(server, client):
+    before = list(client.list_networks()), list(client.list_launches())
+    arguments = [
+        "forecast",
+        EXAMPLES / "telecom",
+        "--horizon",
+        "10",
+        "--runs",
+        str(ENDLESS),
+        "--server",
+        server.address,
+    ]
+    with subprocess.Popen([*UPTAKE, *arguments], env=clean_environment()) as running:
+        eventually(
+            lambda: any(job.launch not in [one.name for one in before[1]] for job in client.list_jobs(unfinished=True))
+        )
+        running.terminate()
+    assert (running.returncode, list(client.list_networks()), list(client.list_launches())) == (143, *before)
 
 
 def test_a_private_service_answers_as_a_shared_one_and_is_gone_afterwards(uptake, folder, tmp_path):

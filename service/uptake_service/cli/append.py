@@ -1,5 +1,6 @@
 """`uptake append`."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -79,7 +80,7 @@ def _tables(paths: tuple[Path, ...], table: str | None) -> dict[str, TableLike]:
             named = (name for name in LAUNCH_TABLES + NETWORK_TABLES if path.name.casefold().startswith(name))
             if (name := table or next(named, None)) is None:
                 raise click.UsageError(f"the name of {path} does not say which table it holds; give --table")
-            found = {name: click.get_binary_stream("stdin").read() if str(path) == "-" else path}
+            found = {name: sys.stdin.buffer.read() if str(path) == "-" else path}
         if twice := found.keys() & tables.keys():
             raise click.UsageError(f"two files hold {twice.pop()}; a batch takes one for each table")
         tables |= found

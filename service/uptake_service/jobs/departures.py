@@ -20,7 +20,7 @@ def departures(launch: Launch, earlier: Forecast) -> list[Departure]:
 
 def _of(launch: Launch, trajectory: Trajectory) -> list[Departure]:
     times, totals = history_of(launch, trajectory.product)
-    found = []
+    found: list[Departure] = []
     for point in trajectory.points:
         time = launch.clock.end(point.time, "the earlier forecast")
         has_passed = time <= launch.now + SLACK
