@@ -1,16 +1,33 @@
 """The settings of a launch. Fields are documented in `protos/uptake/v1/settings.proto`."""
 
+import codecs
 import math
+import re
 from itertools import pairwise
 from typing import Any, Literal, TypeVar
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, inspect
+from msgspec.structs import asdict, replace
 
-from uptake_service.errors import InputError, bad_setting
+from uptake_service.errors import InputError, bad_setting, suggestion
 
 Options = TypeVar("Options", bound=Struct)
 Values = Literal["cumulative", "new", "active"]
+Period = Literal["week", "month", "quarter"]
+
+# The columns that each table knows, in the order of a file without a header.
+TABLE_COLUMNS = {
+    "people": ("id",),
+    "ties": ("source", "target"),
+    "adoptions": ("id", "time"),
+    "campaigns": ("start", "end", "name"),
+    "series": ("time", "value", "series", "price", "advertising"),
+    "degrees": ("degree", "share"),
+    "survey": ("time", "ties", "adopted_before", "received", "given", "adopted_during"),
+}
+# Python's other codecs are not ways to save a file.
+CODE_PAGE = re.compile(r"cp\d+|iso8859-\d+|(mac|gb|big5|euc|shift_jis|koi8|tis|utf-(8|16|32)).*")
 
 
 class Bounds(Struct, frozen=True, forbid_unknown_fields=True):
@@ -52,6 +69,34 @@ class Covariate(Struct, frozen=True, forbid_unknown_fields=True):
                 raise bad_setting(f"covariates.{name}", problem)
 
 
+class Reading(Struct, frozen=True, forbid_unknown_fields=True):
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    dates: Literal["day_first", "month_first", "year_first", "spreadsheet", "numbers"] | None = None
+    period: Period | None = None
+    sheet: str | None = None
+    header: bool | None = None
+    columns: dict[str, str] = {}
+    exact_ids: bool | None = None
+
+    def over(self, other: "Reading") -> "Reading":
+        """With the other's values where this has none."""
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        return replace(other, **given | {"columns": other.columns | self.columns})
+
+    def check(self, where: str, table: str | None = None) -> None:
+        known = TABLE_COLUMNS[table] if table else dict.fromkeys(sum(TABLE_COLUMNS.values(), ()))
+        for name in self.columns:
+            if name not in known:
+                raise bad_setting(f"{where}.columns.{name}", f"is unknown; {suggestion(name, known)}")
+        try:
+            is_known = self.encoding is None or CODE_PAGE.fullmatch(codecs.lookup(self.encoding).name)
+        except (LookupError, ValueError):
+            is_known = False
+        if not is_known:
+            raise bad_setting(f"{where}.encoding", f"names no code page: {self.encoding!r}; write one like 'cp1251'")
+
+
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     model: str = "auto"
     launched_at: str | None = None
@@ -65,10 +110,15 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     fixed: dict[str, float] = {}
     bounds: dict[str, Bounds] = {}
     covariates: dict[str, Covariate] = {}
+    read: Reading = Reading()
+    tables: dict[str, Reading] = {}
     families: dict[str, dict[str, Any]] = {}  # Each family reads its own table, with `options`.
 
+    def reading(self, table: str) -> Reading:
+        return self.tables[table].over(self.read) if table in self.tables else self.read
+
     def options(self, family: str, kind: type[Options]) -> Options:
-        return checked(self.families.get(family, {}), kind, f"settings of {family}")
+        return checked(self.families.get(family, {}), kind, f"settings of {family}", f"{family}.")
 
 
 def parse_settings(document: dict[str, Any]) -> Settings:
@@ -97,12 +147,39 @@ def parse_settings(document: dict[str, Any]) -> Settings:
             raise bad_setting(f"bounds.{name}", "needs a lower limit below its upper one")
     for name, covariate in settings.covariates.items():
         covariate.check(name)
+    settings.read.check("read")
+    for name, reading in settings.tables.items():
+        if name not in TABLE_COLUMNS:
+            raise bad_setting(f"tables.{name}", f"is unknown; {suggestion(name, TABLE_COLUMNS)}")
+        reading.check(f"tables.{name}", name)
     return settings
 
 
-def checked(document: dict[str, Any], kind: type[Options], what: str) -> Options:
+def checked(document: dict[str, Any], kind: type[Options], what: str, prefix: str = "") -> Options:
     """Plain data as a typed record. Numbers may be text, as protobuf's JSON form has them."""
     try:
         return msgspec.convert(document, kind, strict=False)
     except msgspec.ValidationError as error:
+        _refuse_misspelling(document, inspect.type_info(kind), prefix)
         raise InputError("BAD_SETTING", f"{what}: {str(error).replace('`$.', '`')}") from None
+
+
+def _refuse_misspelling(value: object, kind: inspect.Type, path: str) -> None:
+    """msgspec refuses a word that is not among the choices, but does not say what they are."""
+    if isinstance(kind, inspect.UnionType):
+        for member in kind.types:
+            _refuse_misspelling(value, member, path)
+    elif isinstance(kind, inspect.LiteralType) and value is not None and value not in kind.values:
+        choices = [str(choice) for choice in kind.values if choice != ""]
+        hint = suggestion(str(value).casefold(), choices if len(choices[0]) > 1 else ())
+        hint = hint if hint.endswith("?") else f"it may be {', '.join(map(repr, choices))}"
+        raise bad_setting(path.removesuffix("."), f"cannot be {value!r}; {hint}")
+    elif isinstance(kind, inspect.DictType) and isinstance(value, dict):
+        for key, item in value.items():
+            _refuse_misspelling(item, kind.value_type, f"{path}{key}.")
+    elif isinstance(kind, inspect.VarTupleType) and isinstance(value, list | tuple):
+        for item in value:
+            _refuse_misspelling(item, kind.item_type, path)
+    elif isinstance(kind, inspect.StructType) and isinstance(value, dict):
+        for field in kind.fields:
+            _refuse_misspelling(value.get(field.encode_name), field.type, f"{path}{field.encode_name}.")

@@ -145,6 +145,27 @@ class ListLaunchesResponse(_message.Message):
 Global___ListLaunchesResponse: _TypeAlias = ListLaunchesResponse  # noqa: Y015
 
 @_typing.final
+class CheckLaunchRequest(_message.Message):
+    """The request of `CheckLaunch`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CheckLaunchRequest: _TypeAlias = CheckLaunchRequest  # noqa: Y015
+
+@_typing.final
 class UpdateLaunchRequest(_message.Message):
     """The request of `UpdateLaunch`."""
 
@@ -241,6 +262,7 @@ class AppendObservationsResponse(_message.Message):
     REVISION_FIELD_NUMBER: _builtins.int
     OBSERVED_UNTIL_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """The revision that it made."""
     observed_until: _builtins.str
@@ -248,16 +270,21 @@ class AppendObservationsResponse(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """About this batch, such as adopters who are new to the network."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What was inferred or left out while reading its files."""
+
     def __init__(
         self,
         *,
         revision: _builtins.int = ...,
         observed_until: _builtins.str = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["observed_until", b"observed_until", "revision", b"revision", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notes", b"notes", "observed_until", b"observed_until", "revision", b"revision", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

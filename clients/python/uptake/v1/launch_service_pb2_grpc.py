@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from google.protobuf import empty_pb2 as google_dot_protobuf_dot_empty__pb2
+from uptake.v1 import check_pb2 as uptake_dot_v1_dot_check__pb2
 from uptake.v1 import launch_service_pb2 as uptake_dot_v1_dot_launch__service__pb2
 from uptake.v1 import resources_pb2 as uptake_dot_v1_dot_resources__pb2
 
@@ -28,8 +29,8 @@ if _version_not_supported:
 
 
 class LaunchServiceStub:
-    """Keeps launches and their fits. Getting and listing need the "read" right, and the rest "write". An unknown name
-    gives NOT_FOUND.
+    """Keeps launches and their fits. Getting, listing and checking need the "read" right, and the rest "write". An unknown
+    name gives NOT_FOUND.
     """
 
     def __init__(self, channel):
@@ -52,6 +53,11 @@ class LaunchServiceStub:
                 '/uptake.v1.LaunchService/ListLaunches',
                 request_serializer=uptake_dot_v1_dot_launch__service__pb2.ListLaunchesRequest.SerializeToString,
                 response_deserializer=uptake_dot_v1_dot_launch__service__pb2.ListLaunchesResponse.FromString,
+                _registered_method=True)
+        self.CheckLaunch = channel.unary_unary(
+                '/uptake.v1.LaunchService/CheckLaunch',
+                request_serializer=uptake_dot_v1_dot_launch__service__pb2.CheckLaunchRequest.SerializeToString,
+                response_deserializer=uptake_dot_v1_dot_check__pb2.CheckResult.FromString,
                 _registered_method=True)
         self.UpdateLaunch = channel.unary_unary(
                 '/uptake.v1.LaunchService/UpdateLaunch',
@@ -86,8 +92,8 @@ class LaunchServiceStub:
 
 
 class LaunchServiceServicer:
-    """Keeps launches and their fits. Getting and listing need the "read" right, and the rest "write". An unknown name
-    gives NOT_FOUND.
+    """Keeps launches and their fits. Getting, listing and checking need the "read" right, and the rest "write". An unknown
+    name gives NOT_FOUND.
     """
 
     def CreateLaunch(self, request_iterator, context):
@@ -106,6 +112,13 @@ class LaunchServiceServicer:
 
     def ListLaunches(self, request, context):
         """Lists in the order of the names.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CheckLaunch(self, request, context):
+        """Describes how the latest revision was read, and what looks wrong with it. It fits nothing.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -172,6 +185,11 @@ def add_LaunchServiceServicer_to_server(servicer, server):
                     request_deserializer=uptake_dot_v1_dot_launch__service__pb2.ListLaunchesRequest.FromString,
                     response_serializer=uptake_dot_v1_dot_launch__service__pb2.ListLaunchesResponse.SerializeToString,
             ),
+            'CheckLaunch': grpc.unary_unary_rpc_method_handler(
+                    servicer.CheckLaunch,
+                    request_deserializer=uptake_dot_v1_dot_launch__service__pb2.CheckLaunchRequest.FromString,
+                    response_serializer=uptake_dot_v1_dot_check__pb2.CheckResult.SerializeToString,
+            ),
             'UpdateLaunch': grpc.unary_unary_rpc_method_handler(
                     servicer.UpdateLaunch,
                     request_deserializer=uptake_dot_v1_dot_launch__service__pb2.UpdateLaunchRequest.FromString,
@@ -211,8 +229,8 @@ def add_LaunchServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class LaunchService:
-    """Keeps launches and their fits. Getting and listing need the "read" right, and the rest "write". An unknown name
-    gives NOT_FOUND.
+    """Keeps launches and their fits. Getting, listing and checking need the "read" right, and the rest "write". An unknown
+    name gives NOT_FOUND.
     """
 
     @staticmethod
@@ -286,6 +304,33 @@ class LaunchService:
             '/uptake.v1.LaunchService/ListLaunches',
             uptake_dot_v1_dot_launch__service__pb2.ListLaunchesRequest.SerializeToString,
             uptake_dot_v1_dot_launch__service__pb2.ListLaunchesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CheckLaunch(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/uptake.v1.LaunchService/CheckLaunch',
+            uptake_dot_v1_dot_launch__service__pb2.CheckLaunchRequest.SerializeToString,
+            uptake_dot_v1_dot_check__pb2.CheckResult.FromString,
             options,
             channel_credentials,
             insecure,

@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import empty_pb2 as _empty_pb2
 from grpc import aio as _aio
+from uptake.v1 import check_pb2 as _check_pb2
 from uptake.v1 import launch_service_pb2 as _launch_service_pb2
 from uptake.v1 import resources_pb2 as _resources_pb2
 import abc as _abc_1
@@ -29,8 +30,8 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class LaunchServiceStub:
-    """Keeps launches and their fits. Getting and listing need the "read" right, and the rest "write". An unknown name
-    gives NOT_FOUND.
+    """Keeps launches and their fits. Getting, listing and checking need the "read" right, and the rest "write". An unknown
+    name gives NOT_FOUND.
     """
 
     @_typing.overload
@@ -43,6 +44,8 @@ class LaunchServiceStub:
     """Gives the latest revision."""
     ListLaunches: _grpc.UnaryUnaryMultiCallable[_launch_service_pb2.ListLaunchesRequest, _launch_service_pb2.ListLaunchesResponse]
     """Lists in the order of the names."""
+    CheckLaunch: _grpc.UnaryUnaryMultiCallable[_launch_service_pb2.CheckLaunchRequest, _check_pb2.CheckResult]
+    """Describes how the latest revision was read, and what looks wrong with it. It fits nothing."""
     UpdateLaunch: _grpc.UnaryUnaryMultiCallable[_launch_service_pb2.UpdateLaunchRequest, _resources_pb2.Launch]
     """Makes a revision with other settings. Gives INVALID_ARGUMENT if they do not suit the data."""
     AppendObservations: _grpc.UnaryUnaryMultiCallable[_launch_service_pb2.AppendObservationsRequest, _launch_service_pb2.AppendObservationsResponse]
@@ -60,8 +63,8 @@ class LaunchServiceStub:
 
 @_typing.type_check_only
 class LaunchServiceAsyncStub(LaunchServiceStub):
-    """Keeps launches and their fits. Getting and listing need the "read" right, and the rest "write". An unknown name
-    gives NOT_FOUND.
+    """Keeps launches and their fits. Getting, listing and checking need the "read" right, and the rest "write". An unknown
+    name gives NOT_FOUND.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -71,6 +74,8 @@ class LaunchServiceAsyncStub(LaunchServiceStub):
     """Gives the latest revision."""
     ListLaunches: _aio.UnaryUnaryMultiCallable[_launch_service_pb2.ListLaunchesRequest, _launch_service_pb2.ListLaunchesResponse]  # type: ignore[assignment]
     """Lists in the order of the names."""
+    CheckLaunch: _aio.UnaryUnaryMultiCallable[_launch_service_pb2.CheckLaunchRequest, _check_pb2.CheckResult]  # type: ignore[assignment]
+    """Describes how the latest revision was read, and what looks wrong with it. It fits nothing."""
     UpdateLaunch: _aio.UnaryUnaryMultiCallable[_launch_service_pb2.UpdateLaunchRequest, _resources_pb2.Launch]  # type: ignore[assignment]
     """Makes a revision with other settings. Gives INVALID_ARGUMENT if they do not suit the data."""
     AppendObservations: _aio.UnaryUnaryMultiCallable[_launch_service_pb2.AppendObservationsRequest, _launch_service_pb2.AppendObservationsResponse]  # type: ignore[assignment]
@@ -87,8 +92,8 @@ class LaunchServiceAsyncStub(LaunchServiceStub):
     """Removes a fit."""
 
 class LaunchServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Keeps launches and their fits. Getting and listing need the "read" right, and the rest "write". An unknown name
-    gives NOT_FOUND.
+    """Keeps launches and their fits. Getting, listing and checking need the "read" right, and the rest "write". An unknown
+    name gives NOT_FOUND.
     """
 
     @_abc_1.abstractmethod
@@ -114,6 +119,14 @@ class LaunchServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_launch_service_pb2.ListLaunchesResponse, _abc.Awaitable[_launch_service_pb2.ListLaunchesResponse]]:
         """Lists in the order of the names."""
+
+    @_abc_1.abstractmethod
+    def CheckLaunch(
+        self,
+        request: _launch_service_pb2.CheckLaunchRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_check_pb2.CheckResult, _abc.Awaitable[_check_pb2.CheckResult]]:
+        """Describes how the latest revision was read, and what looks wrong with it. It fits nothing."""
 
     @_abc_1.abstractmethod
     def UpdateLaunch(

@@ -22,9 +22,10 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from uptake.v1 import reading_pb2 as uptake_dot_v1_dot_reading__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cuptake/v1/observations.proto\x12\tuptake.v1\"\xfe\x01\n\x0cObservations\x12&\n\tadoptions\x18\x01 \x03(\x0b\x32\x13.uptake.v1.Adoption\x12)\n\tcampaigns\x18\x02 \x03(\x0b\x32\x16.uptake.v1.CampaignRow\x12&\n\x06series\x18\x03 \x03(\x0b\x32\x16.uptake.v1.SeriesPoint\x12$\n\x06survey\x18\x04 \x03(\x0b\x32\x14.uptake.v1.SurveyRow\x12\'\n\x07\x64\x65grees\x18\x05 \x03(\x0b\x32\x16.uptake.v1.DegreeShare\x12$\n\x05\x66iles\x18\x06 \x03(\x0b\x32\x15.uptake.v1.TableBytes\"$\n\x08\x41\x64option\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04time\x18\x02 \x01(\t\"\x9a\x01\n\x0b\x43\x61mpaignRow\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\t\x12\x0b\n\x03\x65nd\x18\x03 \x01(\t\x12\x32\n\x06values\x18\x04 \x03(\x0b\x32\".uptake.v1.CampaignRow.ValuesEntry\x1a-\n\x0bValuesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xaf\x01\n\x0bSeriesPoint\x12\x0e\n\x06series\x18\x01 \x01(\t\x12\x0c\n\x04time\x18\x02 \x01(\t\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x34\n\x07\x63olumns\x18\x04 \x03(\x0b\x32#.uptake.v1.SeriesPoint.ColumnsEntry\x1a.\n\x0c\x43olumnsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x08\n\x06_value\"\xd7\x01\n\tSurveyRow\x12\x0c\n\x04time\x18\x01 \x01(\t\x12\x11\n\x04ties\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\x1b\n\x0e\x61\x64opted_before\x18\x03 \x01(\x08H\x01\x88\x01\x01\x12\x15\n\x08received\x18\x04 \x01(\x05H\x02\x88\x01\x01\x12\x12\n\x05given\x18\x05 \x01(\x05H\x03\x88\x01\x01\x12\x1b\n\x0e\x61\x64opted_during\x18\x06 \x01(\x08H\x04\x88\x01\x01\x42\x07\n\x05_tiesB\x11\n\x0f_adopted_beforeB\x0b\n\t_receivedB\x08\n\x06_givenB\x11\n\x0f_adopted_during\",\n\x0b\x44\x65greeShare\x12\x0e\n\x06\x64\x65gree\x18\x01 \x01(\x05\x12\r\n\x05share\x18\x02 \x01(\x01\")\n\nTableBytes\x12\r\n\x05table\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cuptake/v1/observations.proto\x12\tuptake.v1\x1a\x17uptake/v1/reading.proto\"\xfe\x01\n\x0cObservations\x12&\n\tadoptions\x18\x01 \x03(\x0b\x32\x13.uptake.v1.Adoption\x12)\n\tcampaigns\x18\x02 \x03(\x0b\x32\x16.uptake.v1.CampaignRow\x12&\n\x06series\x18\x03 \x03(\x0b\x32\x16.uptake.v1.SeriesPoint\x12$\n\x06survey\x18\x04 \x03(\x0b\x32\x14.uptake.v1.SurveyRow\x12\'\n\x07\x64\x65grees\x18\x05 \x03(\x0b\x32\x16.uptake.v1.DegreeShare\x12$\n\x05\x66iles\x18\x06 \x03(\x0b\x32\x15.uptake.v1.TableBytes\"$\n\x08\x41\x64option\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04time\x18\x02 \x01(\t\"\x9a\x01\n\x0b\x43\x61mpaignRow\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\t\x12\x0b\n\x03\x65nd\x18\x03 \x01(\t\x12\x32\n\x06values\x18\x04 \x03(\x0b\x32\".uptake.v1.CampaignRow.ValuesEntry\x1a-\n\x0bValuesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xaf\x01\n\x0bSeriesPoint\x12\x0e\n\x06series\x18\x01 \x01(\t\x12\x0c\n\x04time\x18\x02 \x01(\t\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x34\n\x07\x63olumns\x18\x04 \x03(\x0b\x32#.uptake.v1.SeriesPoint.ColumnsEntry\x1a.\n\x0c\x43olumnsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x08\n\x06_value\"\xd7\x01\n\tSurveyRow\x12\x0c\n\x04time\x18\x01 \x01(\t\x12\x11\n\x04ties\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\x1b\n\x0e\x61\x64opted_before\x18\x03 \x01(\x08H\x01\x88\x01\x01\x12\x15\n\x08received\x18\x04 \x01(\x05H\x02\x88\x01\x01\x12\x12\n\x05given\x18\x05 \x01(\x05H\x03\x88\x01\x01\x12\x1b\n\x0e\x61\x64opted_during\x18\x06 \x01(\x08H\x04\x88\x01\x01\x42\x07\n\x05_tiesB\x11\n\x0f_adopted_beforeB\x0b\n\t_receivedB\x08\n\x06_givenB\x11\n\x0f_adopted_during\",\n\x0b\x44\x65greeShare\x12\x0e\n\x06\x64\x65gree\x18\x01 \x01(\x05\x12\r\n\x05share\x18\x02 \x01(\x01\"K\n\nTableBytes\x12\r\n\x05table\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12 \n\x04read\x18\x03 \x01(\x0b\x32\x12.uptake.v1.Readingb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,22 +36,22 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CAMPAIGNROW_VALUESENTRY']._serialized_options = b'8\001'
   _globals['_SERIESPOINT_COLUMNSENTRY']._loaded_options = None
   _globals['_SERIESPOINT_COLUMNSENTRY']._serialized_options = b'8\001'
-  _globals['_OBSERVATIONS']._serialized_start=44
-  _globals['_OBSERVATIONS']._serialized_end=298
-  _globals['_ADOPTION']._serialized_start=300
-  _globals['_ADOPTION']._serialized_end=336
-  _globals['_CAMPAIGNROW']._serialized_start=339
-  _globals['_CAMPAIGNROW']._serialized_end=493
-  _globals['_CAMPAIGNROW_VALUESENTRY']._serialized_start=448
-  _globals['_CAMPAIGNROW_VALUESENTRY']._serialized_end=493
-  _globals['_SERIESPOINT']._serialized_start=496
-  _globals['_SERIESPOINT']._serialized_end=671
-  _globals['_SERIESPOINT_COLUMNSENTRY']._serialized_start=615
-  _globals['_SERIESPOINT_COLUMNSENTRY']._serialized_end=661
-  _globals['_SURVEYROW']._serialized_start=674
-  _globals['_SURVEYROW']._serialized_end=889
-  _globals['_DEGREESHARE']._serialized_start=891
-  _globals['_DEGREESHARE']._serialized_end=935
-  _globals['_TABLEBYTES']._serialized_start=937
-  _globals['_TABLEBYTES']._serialized_end=978
+  _globals['_OBSERVATIONS']._serialized_start=69
+  _globals['_OBSERVATIONS']._serialized_end=323
+  _globals['_ADOPTION']._serialized_start=325
+  _globals['_ADOPTION']._serialized_end=361
+  _globals['_CAMPAIGNROW']._serialized_start=364
+  _globals['_CAMPAIGNROW']._serialized_end=518
+  _globals['_CAMPAIGNROW_VALUESENTRY']._serialized_start=473
+  _globals['_CAMPAIGNROW_VALUESENTRY']._serialized_end=518
+  _globals['_SERIESPOINT']._serialized_start=521
+  _globals['_SERIESPOINT']._serialized_end=696
+  _globals['_SERIESPOINT_COLUMNSENTRY']._serialized_start=640
+  _globals['_SERIESPOINT_COLUMNSENTRY']._serialized_end=686
+  _globals['_SURVEYROW']._serialized_start=699
+  _globals['_SURVEYROW']._serialized_end=914
+  _globals['_DEGREESHARE']._serialized_start=916
+  _globals['_DEGREESHARE']._serialized_end=960
+  _globals['_TABLEBYTES']._serialized_start=962
+  _globals['_TABLEBYTES']._serialized_end=1037
 # @@protoc_insertion_point(module_scope)

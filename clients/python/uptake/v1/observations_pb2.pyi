@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from uptake.v1 import reading_pb2 as _reading_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -273,24 +274,32 @@ Global___DegreeShare: _TypeAlias = DegreeShare  # noqa: Y015
 
 @_typing.final
 class TableBytes(_message.Message):
-    """A CSV, Parquet or Arrow file, or in an upload the next chunk of one. Keep a chunk under 4 MiB."""
+    """A CSV, TSV, xlsx, Parquet or Arrow file, gzipped or not, or in an upload the next chunk of one. Keep a chunk under
+    4 MiB.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     TABLE_FIELD_NUMBER: _builtins.int
     DATA_FIELD_NUMBER: _builtins.int
+    READ_FIELD_NUMBER: _builtins.int
     table: _builtins.str
     """"people" or "ties" for a network; "adoptions", "campaigns", "series", "degrees" or "survey" for a launch."""
     data: _builtins.bytes
+    @_builtins.property
+    def read(self) -> _reading_pb2.Reading:
+        """How to read this file. It overrides the launch's settings. Of a file's chunks, only the first one's counts."""
+
     def __init__(
         self,
         *,
         table: _builtins.str = ...,
         data: _builtins.bytes = ...,
+        read: _reading_pb2.Reading | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["read", b"read"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "table", b"table"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "read", b"read", "table", b"table"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

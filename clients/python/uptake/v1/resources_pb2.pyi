@@ -36,6 +36,7 @@ class Network(_message.Message):
     NOTES_FIELD_NUMBER: _builtins.int
     CREATE_TIME_FIELD_NUMBER: _builtins.int
     EXPIRE_TIME_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """"networks/ID"."""
     people: _builtins.int
@@ -56,6 +57,10 @@ class Network(_message.Message):
     def expire_time(self) -> _timestamp_pb2.Timestamp:
         """Set if it was created with a `ttl`."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What may be a mistake in its files."""
+
     def __init__(
         self,
         *,
@@ -68,10 +73,11 @@ class Network(_message.Message):
         notes: _abc.Iterable[_builtins.str] | None = ...,
         create_time: _timestamp_pb2.Timestamp | None = ...,
         expire_time: _timestamp_pb2.Timestamp | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "expire_time", b"expire_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "directed", b"directed", "expire_time", b"expire_time", "name", b"name", "notes", b"notes", "people", b"people", "people_columns", b"people_columns", "tie_columns", b"tie_columns", "ties", b"ties"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "directed", b"directed", "expire_time", b"expire_time", "name", b"name", "notes", b"notes", "people", b"people", "people_columns", b"people_columns", "tie_columns", b"tie_columns", "ties", b"ties", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

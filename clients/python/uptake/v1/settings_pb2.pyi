@@ -12,6 +12,7 @@ from uptake.v1 import curve_settings_pb2 as _curve_settings_pb2
 from uptake.v1 import graph_bass_settings_pb2 as _graph_bass_settings_pb2
 from uptake.v1 import hidden_network_settings_pb2 as _hidden_network_settings_pb2
 from uptake.v1 import network_settings_pb2 as _network_settings_pb2
+from uptake.v1 import reading_pb2 as _reading_pb2
 from uptake.v1 import survey_settings_pb2 as _survey_settings_pb2
 import builtins as _builtins
 import sys
@@ -96,6 +97,27 @@ class Settings(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class TablesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _reading_pb2.Reading: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _reading_pb2.Reading | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     MODEL_FIELD_NUMBER: _builtins.int
     LAUNCHED_AT_FIELD_NUMBER: _builtins.int
     OBSERVED_UNTIL_FIELD_NUMBER: _builtins.int
@@ -108,6 +130,8 @@ class Settings(_message.Message):
     FIXED_FIELD_NUMBER: _builtins.int
     BOUNDS_FIELD_NUMBER: _builtins.int
     COVARIATES_FIELD_NUMBER: _builtins.int
+    READ_FIELD_NUMBER: _builtins.int
+    TABLES_FIELD_NUMBER: _builtins.int
     NETWORK_FIELD_NUMBER: _builtins.int
     CURVE_FIELD_NUMBER: _builtins.int
     GRAPH_BASS_FIELD_NUMBER: _builtins.int
@@ -146,6 +170,14 @@ class Settings(_message.Message):
         """Covariates derived from the columns of people, ties or campaigns, by the name that the model uses."""
 
     @_builtins.property
+    def read(self) -> _reading_pb2.Reading:
+        """How to read files. It takes effect when they are uploaded or appended."""
+
+    @_builtins.property
+    def tables(self) -> _containers.MessageMap[_builtins.str, _reading_pb2.Reading]:
+        """The same for single tables, by name. What is set here overrides `read`."""
+
+    @_builtins.property
     def network(self) -> _network_settings_pb2.NetworkSettings:
         """Each family's own options, under the family's name."""
 
@@ -174,6 +206,8 @@ class Settings(_message.Message):
         fixed: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         bounds: _abc.Mapping[_builtins.str, Global___Bounds] | None = ...,
         covariates: _abc.Mapping[_builtins.str, Global___Covariate] | None = ...,
+        read: _reading_pb2.Reading | None = ...,
+        tables: _abc.Mapping[_builtins.str, _reading_pb2.Reading] | None = ...,
         network: _network_settings_pb2.NetworkSettings | None = ...,
         curve: _curve_settings_pb2.CurveSettings | None = ...,
         graph_bass: _graph_bass_settings_pb2.GraphBassSettings | None = ...,
@@ -181,9 +215,9 @@ class Settings(_message.Message):
         hidden_network: _hidden_network_settings_pb2.HiddenNetworkSettings | None = ...,
         survey: _survey_settings_pb2.SurveySettings | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "churn", b"churn", "curve", b"curve", "directed", b"directed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "churn", b"churn", "curve", b"curve", "directed", b"directed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "read", b"read", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "bounds", b"bounds", "churn", b"churn", "covariates", b"covariates", "curve", b"curve", "directed", b"directed", "fixed", b"fixed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "products", b"products", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "bounds", b"bounds", "churn", b"churn", "covariates", b"covariates", "curve", b"curve", "directed", b"directed", "fixed", b"fixed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "products", b"products", "read", b"read", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "tables", b"tables", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
     _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
