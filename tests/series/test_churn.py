@@ -114,7 +114,7 @@ def test_a_scenario_that_ends_lapsing():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"churn": {"rule": 5}}, "Invalid enum value 5"),
+        ({"churn": {"rule": 5}}, "'churn.rule' cannot be 5; it may be 1 or 2"),
         ({"churn": {"rule": 3, "choose_by": "bic"}}, "nothing to choose"),
         ({"churn": {"rule": 1}, "fixed": {"v": 2}}, "can be at most 1"),
         ({"churn": {"total": "everyone"}}, "names no column"),

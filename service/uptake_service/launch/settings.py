@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+from difflib import get_close_matches
 from itertools import pairwise
 from typing import Any, Literal, TypeVar
 
@@ -170,9 +171,9 @@ def _refuse_misspelling(value: object, kind: inspect.Type, path: str) -> None:
         for member in kind.types:
             _refuse_misspelling(value, member, path)
     elif isinstance(kind, inspect.LiteralType) and value is not None and value not in kind.values:
-        choices = [str(choice) for choice in kind.values if choice != ""]
-        hint = suggestion(str(value).casefold(), choices if len(choices[0]) > 1 else ())
-        hint = hint if hint.endswith("?") else f"it may be {', '.join(map(repr, choices))}"
+        choices = [choice for choice in kind.values if choice != ""]
+        close = get_close_matches(str(value).casefold(), list(map(str, choices)), n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"it may be {' or '.join(map(repr, choices))}"
         raise bad_setting(path.removesuffix("."), f"cannot be {value!r}; {hint}")
     elif isinstance(kind, inspect.DictType) and isinstance(value, dict):
         for key, item in value.items():
