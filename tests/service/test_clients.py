@@ -14,7 +14,7 @@ from tests.servers import Server, clean_environment
 CLIENTS = Path(__file__).parents[2] / "clients"
 ALONE = """
 import sys
-for name in ("numpy", "pyarrow", "msgspec", "click", "uptake_service", "uptake_kernels"):
+for name in ("numpy", "pyarrow", "pandas", "matplotlib", "msgspec", "click", "uptake_service", "uptake_kernels"):
     sys.modules[name] = None
 import uptake
 assert uptake.__file__.startswith(sys.argv[2])

@@ -3,16 +3,16 @@
 import asyncio
 import uuid
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable
-from contextlib import AsyncExitStack, aclosing, suppress
-from typing import Any, Self, TypeVar, Unpack
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, aclosing, asynccontextmanager, suppress
+from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
 import grpc
 
 from uptake import changes
-from uptake.answers import Answer, JobReader, OnProgress, Update, WatchReader, only
+from uptake.answers import Answer, JobReader, OnProgress, Update, WatchReader, one_frame, only
 from uptake.changes import Batch, Tables, name_of
 from uptake.connection import CHANNEL_OPTIONS, DEFAULT_ADDRESS, Attempts, Connection, Tls
-from uptake.data import DataLike, as_data
+from uptake.data import DataLike, LaunchData, as_data
 from uptake.errors import UptakeError
 from uptake.questions import Asking, QuestionOptions, Questions, watch_request
 from uptake.scenarios import ScenariosLike
@@ -26,6 +26,9 @@ from uptake.v1.job_service_pb2_grpc import JobServiceStub
 from uptake.v1.launch_service_pb2_grpc import LaunchServiceStub
 from uptake.v1.network_service_pb2_grpc import NetworkServiceStub
 from uptake.v1.resources_pb2 import Fit, Launch, Network
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Reply = TypeVar("Reply")
 
@@ -46,6 +49,10 @@ class AsyncCall:
     async def result(self) -> Answer:
         async with aclosing(self._answers) as answers:
             return only([answer for _ in range(2) if (answer := await anext(answers, None))])
+
+    async def to_pandas(self, table: str | None = None) -> "DataFrame":
+        async with aclosing(self._answers) as answers:
+            return one_frame([answer async for answer in answers], table)
 
     async def aclose(self) -> None:
         await self._answers.aclose()
@@ -96,6 +103,9 @@ class AsyncClient(Questions[AsyncCall]):
 
     async def create_launch(self, data: DataLike, *, launch_id: str = "", ttl: float | None = None) -> Launch:
         return await self._create_launch(data, launch_id, ttl, self._attempts())
+
+    def temporary_launch(self, data: DataLike) -> AbstractAsyncContextManager[Launch]:
+        return self._temporary_launch(as_data(data), self._attempts())
 
     async def get_launch(self, name: str) -> Launch:
         return await self._send(self._launches.GetLaunch, launches.GetLaunchRequest(name=name_of(name, "launches")))
@@ -174,10 +184,7 @@ class AsyncClient(Questions[AsyncCall]):
             attempts = self._attempts(asking.timeout)
             async with AsyncExitStack() as stack:
                 if asking.upload:
-                    launch = await self._create_launch(asking.upload, "", changes.TEMPORARY, attempts)
-                    stack.push_async_callback(
-                        self._discard, launch.name, "" if asking.upload.network else launch.network
-                    )
+                    launch = await stack.enter_async_context(self._temporary_launch(asking.upload, attempts))
                     asking.request.source.launch = launch.name
                 read = self._read(getattr(self._forecasts, asking.method), asking.request, reader, attempts)
                 async for answer in await stack.enter_async_context(aclosing(read)):
@@ -216,6 +223,14 @@ class AsyncClient(Questions[AsyncCall]):
         except BaseException:
             await self._discard("", made)
             raise
+
+    @asynccontextmanager
+    async def _temporary_launch(self, data: LaunchData, attempts: Attempts) -> AsyncIterator[Launch]:
+        launch = await self._create_launch(data, "", changes.TEMPORARY, attempts)
+        try:
+            yield launch
+        finally:
+            await self._discard(launch.name, "" if data.network else launch.network)
 
     async def _discard(self, launch: str, network: str) -> None:
         attempts = Attempts(self._connection, changes.DISCARDING)

@@ -1,13 +1,21 @@
 """Results, put together from the pages of a stream."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from uptake.errors import UptakeError, bad_input, from_message
 from uptake.v1.fit_pb2 import AdopterSource, FitResult
-from uptake.v1.forecast_pb2 import BacktestResult, Forecast, PersonChance, TargetResult
+from uptake.v1.forecast_pb2 import BacktestResult, Forecast, PersonChance, TargetResult, Trajectory
 from uptake.v1.forecast_service_pb2 import WatchResponse
+from uptake.v1.history_pb2 import History
 from uptake.v1.job_pb2 import Departure, Job, JobEvent, Page, Progress, Provenance, Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 OnProgress = Callable[[Progress], object]
 
@@ -48,6 +56,11 @@ class Answer:
         return self._checked.forecasts
 
     @property
+    def history(self) -> History:
+        """The observed counts and the campaigns, beside a forecast."""
+        return self._checked.history
+
+    @property
     def target(self) -> TargetResult:
         return self._checked.target
 
@@ -63,8 +76,20 @@ class Answer:
     def warnings(self) -> list[str]:
         """Those of the fit and of all that was made from it, each once."""
         result = self.message
-        warnings = [*result.fit.warnings, *(text for forecast in result.forecasts for text in forecast.warnings)]
-        return list(dict.fromkeys([*warnings, *result.target.warnings, *result.backtest.warnings]))
+        found = [*result.fit.warnings, *(text for forecast in result.forecasts for text in forecast.warnings)]
+        return list(dict.fromkeys([*found, *result.target.warnings, *result.backtest.warnings]))
+
+    def to_pandas(self, table: str | None = None) -> "DataFrame":
+        """The rows that the question asked for, or another of `uptake.frames.TABLES`. It needs the extra `pandas`."""
+        if error := self.error:
+            raise error
+        return one_frame([self], table)
+
+    def plot(self, chart: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draws the answer, or another of `uptake.plots.CHARTS`, on new or given axes. It needs the extra `plot`."""
+        with _extra("plot", "matplotlib"):
+            from uptake.plots import plot
+        return plot(self._checked, chart, ax)
 
     @property
     def _checked(self) -> Result:
@@ -93,6 +118,42 @@ def only(answers: Sequence[Answer]) -> Answer:
     if error := answers[0].error:
         raise error
     return answers[0]
+
+
+def headlines(forecast: Forecast) -> list[Trajectory]:
+    """Each product's first trajectory, which is its main measure."""
+    firsts: dict[str, Trajectory] = {}
+    for trajectory in forecast.trajectories:
+        firsts.setdefault(trajectory.product, trajectory)
+    return list(firsts.values())
+
+
+def counts_shares(fit: FitResult) -> bool:
+    """Whether the counts are shares of a population, as in the survey model unless it is given that population."""
+    return "form" in fit.choices and all(one.name != "market_size" for one in fit.quantities)
+
+
+def one_frame(answers: Iterable[Answer], table: str | None) -> "DataFrame":
+    with _extra("pandas", "pandas"):
+        from uptake.frames import to_frame
+    answered = []
+    for answer in answers:
+        if answer.error:
+            warnings.warn(f"series {answer.series!r} is left out: {answer.error}", stacklevel=3)
+        else:
+            answered.append(answer)
+    return to_frame(answered, table)
+
+
+@contextmanager
+def _extra(name: str, package: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] != package:
+            raise
+        cure = f"run `pip install {package}`, or install the client with its extra {name!r}"
+        raise ModuleNotFoundError(f"this needs {package}, which is not installed; {cure}", name=package) from None
 
 
 def assembled(result: Result, pages: Sequence[Page]) -> Answer:

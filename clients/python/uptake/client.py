@@ -3,17 +3,17 @@
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from itertools import islice
-from typing import Any, Self, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
 import grpc
 
 from uptake import changes
-from uptake.answers import Answer, JobReader, OnProgress, Update, WatchReader, only
+from uptake.answers import Answer, JobReader, OnProgress, Update, WatchReader, one_frame, only
 from uptake.changes import Batch, Tables, name_of
 from uptake.connection import CHANNEL_OPTIONS, DEFAULT_ADDRESS, Attempts, Connection, Tls
-from uptake.data import DataLike, as_data
+from uptake.data import DataLike, LaunchData, as_data
 from uptake.errors import UptakeError
 from uptake.questions import Asking, QuestionOptions, Questions, watch_request
 from uptake.scenarios import ScenariosLike
@@ -27,6 +27,9 @@ from uptake.v1.job_service_pb2_grpc import JobServiceStub
 from uptake.v1.launch_service_pb2_grpc import LaunchServiceStub
 from uptake.v1.network_service_pb2_grpc import NetworkServiceStub
 from uptake.v1.resources_pb2 import Fit, Launch, Network
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Reply = TypeVar("Reply")
 
@@ -48,6 +51,11 @@ class Call:
     def result(self) -> Answer:
         with closing(self):
             return only(list(islice(self, 2)))
+
+    def to_pandas(self, table: str | None = None) -> "DataFrame":
+        """`Answer.to_pandas` for all series at once. Each series that failed gets a warning."""
+        with closing(self):
+            return one_frame(self, table)
 
     def close(self) -> None:
         """Stops reading. A job on stored or inline data goes on."""
@@ -106,6 +114,10 @@ class Client(Questions[Call]):
     def create_launch(self, data: DataLike, *, launch_id: str = "", ttl: float | None = None) -> Launch:
         """Stores a launch, and its people and ties as a new network if it has any."""
         return self._create_launch(data, launch_id, ttl, self._attempts())
+
+    def temporary_launch(self, data: DataLike) -> AbstractContextManager[Launch]:
+        """Stores a launch for the length of a `with` block, so that several questions share one upload and one fit."""
+        return self._temporary_launch(as_data(data), self._attempts())
 
     def get_launch(self, name: str) -> Launch:
         return self._send(self._launches.GetLaunch, launches.GetLaunchRequest(name=name_of(name, "launches")))
@@ -189,8 +201,7 @@ class Client(Questions[Call]):
             attempts = self._attempts(asking.timeout)
             with ExitStack() as uploaded:
                 if asking.upload:
-                    launch = self._create_launch(asking.upload, "", changes.TEMPORARY, attempts)
-                    uploaded.callback(self._discard, launch.name, "" if asking.upload.network else launch.network)
+                    launch = uploaded.enter_context(self._temporary_launch(asking.upload, attempts))
                     asking.request.source.launch = launch.name
                 yield from self._read(getattr(self._forecasts, asking.method), asking.request, reader, attempts)
 
@@ -223,6 +234,14 @@ class Client(Questions[Call]):
         except BaseException:
             self._discard("", made)
             raise
+
+    @contextmanager
+    def _temporary_launch(self, data: LaunchData, attempts: Attempts) -> Iterator[Launch]:
+        launch = self._create_launch(data, "", changes.TEMPORARY, attempts)
+        try:
+            yield launch
+        finally:
+            self._discard(launch.name, "" if data.network else launch.network)
 
     def _discard(self, launch: str, network: str) -> None:
         """A failure here must not hide the call's own outcome."""

@@ -40,7 +40,7 @@ class CallOptions(TypedDict, total=False):
 
 
 class QuestionOptions(TypedDict, total=False):
-    """The fields of `uptake.v1.Question`."""
+    """The fields of `uptake.v1.Question`, and one of the request's."""
 
     to: Time | None
     horizon: float | None
@@ -49,6 +49,7 @@ class QuestionOptions(TypedDict, total=False):
     goal: float | None
     segments: Sequence[str]
     people: bool
+    history: bool  # Whether to fetch the observed counts too, which `plot()` draws. The default is True.
 
 
 class ForecastOptions(CallOptions, QuestionOptions, total=False):
@@ -77,11 +78,11 @@ class Questions(ABC, Generic[CallType]):
 
     def predict(self, subject: Subject, **options: Unpack[ForecastOptions]) -> CallType:
         """Forecasts up to the time `to`, or for `horizon` periods."""
-        return self._ask("Predict", service.PredictRequest(question=_question(options)), subject, options)
+        return self._ask("Predict", service.PredictRequest(**_asked(options)), subject, options)
 
     def scenario(self, subject: Subject, scenarios: ScenariosLike, **options: Unpack[ForecastOptions]) -> CallType:
         """Forecasts the plan and each scenario. They may be a TOML file, messages, or plain data like the file's."""
-        request = service.ScenarioRequest(question=_question(options), scenarios=as_scenarios(scenarios))
+        request = service.ScenarioRequest(**_asked(options), scenarios=as_scenarios(scenarios))
         return self._ask("Scenario", request, subject, options)
 
     def target(
@@ -131,8 +132,7 @@ class Questions(ABC, Generic[CallType]):
             data = as_data(subject)
             settings = overridden(as_settings(data.settings), settings)
             contents = data.contents(NETWORK_TABLES + LAUNCH_TABLES)
-            # What names people is uploaded, so that it can be deleted.
-            if data.network or {*NETWORK_TABLES, "adoptions"} & set(contents) or size_of(contents) > MOST_INLINE:
+            if names_people(data) or size_of(contents) > MOST_INLINE:
                 upload = replace(data, tables=contents, settings=settings)
             else:
                 request.source.inline.CopyFrom(whole(contents))
@@ -141,11 +141,15 @@ class Questions(ABC, Generic[CallType]):
         return self._call(Asking(method, request, upload, options.get("progress"), options.get("timeout")))
 
 
-def _question(options: ForecastOptions) -> Question:
-    asked: dict[str, Any] = {
-        name: value for name, value in options.items() if name in QuestionOptions.__optional_keys__
-    }
-    return filled(Question(), asked)
+def names_people(data: LaunchData) -> bool:
+    """Such data is uploaded and never sent inline, so that it can be deleted."""
+    return bool(data.network or {*NETWORK_TABLES, "adoptions"} & set(data.tables))
+
+
+def _asked(options: QuestionOptions) -> dict[str, Any]:
+    """The fields that all requests for a forecast have."""
+    question = {name: value for name, value in options.items() if name not in CallOptions.__optional_keys__}
+    return {"history": question.pop("history", True), "question": filled(Question(), question)}
 
 
 def watch_request(
@@ -154,7 +158,7 @@ def watch_request(
     return service.WatchRequest(
         launch=launch,
         settings=as_settings(settings),
-        question=filled(Question(), question),
         scenarios=as_scenarios(scenarios),
         after_revision=after_revision,
+        **_asked(question),
     )

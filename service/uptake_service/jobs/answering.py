@@ -21,6 +21,7 @@ from uptake_service.analysis.runs import joined
 from uptake_service.arrays import Arrays
 from uptake_service.errors import InputError
 from uptake_service.jobs.departures import departures
+from uptake_service.jobs.history import history
 from uptake_service.jobs.messages import paged, to_error, to_fields, to_message
 from uptake_service.jobs.observations import read_observations
 from uptake_service.jobs.task import Task
@@ -130,6 +131,8 @@ class Answering:
                 forecasting = Forecasting(launch, fit, task.question, work, task.scenarios)
                 samples = _draw(forecasting, fit, desk)
             answer["forecasts"], chances = to_fields(forecasting.summarise(samples)), forecasting.chances(samples)
+            if task.history:
+                answer["history"] = history(launch)
             if (earlier := desk.earlier.get(launch.name)) and earlier.forecasts:
                 answer["departures"] = departures(launch, earlier.forecasts[0])
         elif task.kind == "target":

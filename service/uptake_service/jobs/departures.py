@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from uptake.answers import headlines
 from uptake.v1.forecast_pb2 import Forecast, Trajectory
 from uptake.v1.job_pb2 import Departure
 from uptake_service.analysis.forecast import history_of
@@ -11,9 +12,8 @@ from uptake_service.launch.data import Launch
 
 
 def departures(launch: Launch, earlier: Forecast) -> list[Departure]:
-    headlines = {trajectory.product: trajectory for trajectory in reversed(earlier.trajectories)}
     try:
-        return [departure for trajectory in reversed(headlines.values()) for departure in _of(launch, trajectory)]
+        return [departure for trajectory in headlines(earlier) for departure in _of(launch, trajectory)]
     except InputError:  # The launch's times have changed their form since.
         return []
 

@@ -29,6 +29,7 @@ class Task(Struct, frozen=True):
     target: TargetQuestion = TargetQuestion()
     backtest: BacktestQuestion = BacktestQuestion()
     sources: bool = False
+    history: bool = False
     previous: str = ""  # In a watch: the last job that made a forecast.
 
     @property

@@ -32,6 +32,7 @@ def asked(kind: Kind, request: Request | WatchRequest) -> Task:
         parts["backtest"] = checked(to_document(request.question), BacktestQuestion, "question")
     else:
         parts["question"] = checked(to_document(request.question), Question, "question")
+        parts["history"] = request.history
         scenarios = getattr(request, "scenarios", ())
         limits.SCENARIOS.check(len(scenarios))
         if kind == "scenario" and not scenarios:

@@ -28,7 +28,7 @@ from uptake.v1 import question_pb2 as uptake_dot_v1_dot_question__pb2
 from uptake.v1 import settings_pb2 as uptake_dot_v1_dot_settings__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n uptake/v1/forecast_service.proto\x12\tuptake.v1\x1a\x13uptake/v1/job.proto\x1a\x1cuptake/v1/observations.proto\x1a\x18uptake/v1/question.proto\x1a\x18uptake/v1/settings.proto\"^\n\x06Source\x12\x10\n\x06launch\x18\x01 \x01(\tH\x00\x12\r\n\x03\x66it\x18\x02 \x01(\tH\x00\x12)\n\x06inline\x18\x03 \x01(\x0b\x32\x17.uptake.v1.ObservationsH\x00\x42\x08\n\x06source\"g\n\nFitRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12\x0f\n\x07sources\x18\x03 \x01(\x08\"\x81\x01\n\x0ePredictRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12%\n\x08question\x18\x03 \x01(\x0b\x32\x13.uptake.v1.Question\"\xaa\x01\n\x0fScenarioRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12%\n\x08question\x18\x03 \x01(\x0b\x32\x13.uptake.v1.Question\x12&\n\tscenarios\x18\x04 \x03(\x0b\x32\x13.uptake.v1.Scenario\"\x86\x01\n\rTargetRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12+\n\x08question\x18\x03 \x01(\x0b\x32\x19.uptake.v1.TargetQuestion\"\x8a\x01\n\x0f\x42\x61\x63ktestRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12-\n\x08question\x18\x03 \x01(\x0b\x32\x1b.uptake.v1.BacktestQuestion\"\xac\x01\n\x0cWatchRequest\x12\x0e\n\x06launch\x18\x01 \x01(\t\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12%\n\x08question\x18\x03 \x01(\x0b\x32\x13.uptake.v1.Question\x12&\n\tscenarios\x18\x04 \x03(\x0b\x32\x13.uptake.v1.Scenario\x12\x16\n\x0e\x61\x66ter_revision\x18\x05 \x01(\x03\"\xaa\x01\n\rWatchResponse\x12\x10\n\x08revision\x18\x01 \x01(\x03\x12\x19\n\x11previous_revision\x18\x02 \x01(\x03\x12\x0b\n\x03job\x18\x03 \x01(\t\x12\x1f\n\x04page\x18\x04 \x01(\x0b\x32\x0f.uptake.v1.PageH\x00\x12#\n\x06result\x18\x05 \x01(\x0b\x32\x11.uptake.v1.ResultH\x00\x12\x10\n\x08\x63omplete\x18\x06 \x01(\x08\x42\x07\n\x05\x65vent2\xfa\x02\n\x0f\x46orecastService\x12\x33\n\x03\x46it\x12\x15.uptake.v1.FitRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12;\n\x07Predict\x12\x19.uptake.v1.PredictRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12=\n\x08Scenario\x12\x1a.uptake.v1.ScenarioRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12\x39\n\x06Target\x12\x18.uptake.v1.TargetRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12=\n\x08\x42\x61\x63ktest\x12\x1a.uptake.v1.BacktestRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12<\n\x05Watch\x12\x17.uptake.v1.WatchRequest\x1a\x18.uptake.v1.WatchResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n uptake/v1/forecast_service.proto\x12\tuptake.v1\x1a\x13uptake/v1/job.proto\x1a\x1cuptake/v1/observations.proto\x1a\x18uptake/v1/question.proto\x1a\x18uptake/v1/settings.proto\"^\n\x06Source\x12\x10\n\x06launch\x18\x01 \x01(\tH\x00\x12\r\n\x03\x66it\x18\x02 \x01(\tH\x00\x12)\n\x06inline\x18\x03 \x01(\x0b\x32\x17.uptake.v1.ObservationsH\x00\x42\x08\n\x06source\"g\n\nFitRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12\x0f\n\x07sources\x18\x03 \x01(\x08\"\x92\x01\n\x0ePredictRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12%\n\x08question\x18\x03 \x01(\x0b\x32\x13.uptake.v1.Question\x12\x0f\n\x07history\x18\x04 \x01(\x08\"\xbb\x01\n\x0fScenarioRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12%\n\x08question\x18\x03 \x01(\x0b\x32\x13.uptake.v1.Question\x12&\n\tscenarios\x18\x04 \x03(\x0b\x32\x13.uptake.v1.Scenario\x12\x0f\n\x07history\x18\x05 \x01(\x08\"\x86\x01\n\rTargetRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12+\n\x08question\x18\x03 \x01(\x0b\x32\x19.uptake.v1.TargetQuestion\"\x8a\x01\n\x0f\x42\x61\x63ktestRequest\x12!\n\x06source\x18\x01 \x01(\x0b\x32\x11.uptake.v1.Source\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12-\n\x08question\x18\x03 \x01(\x0b\x32\x1b.uptake.v1.BacktestQuestion\"\xbd\x01\n\x0cWatchRequest\x12\x0e\n\x06launch\x18\x01 \x01(\t\x12%\n\x08settings\x18\x02 \x01(\x0b\x32\x13.uptake.v1.Settings\x12%\n\x08question\x18\x03 \x01(\x0b\x32\x13.uptake.v1.Question\x12&\n\tscenarios\x18\x04 \x03(\x0b\x32\x13.uptake.v1.Scenario\x12\x16\n\x0e\x61\x66ter_revision\x18\x05 \x01(\x03\x12\x0f\n\x07history\x18\x06 \x01(\x08\"\xaa\x01\n\rWatchResponse\x12\x10\n\x08revision\x18\x01 \x01(\x03\x12\x19\n\x11previous_revision\x18\x02 \x01(\x03\x12\x0b\n\x03job\x18\x03 \x01(\t\x12\x1f\n\x04page\x18\x04 \x01(\x0b\x32\x0f.uptake.v1.PageH\x00\x12#\n\x06result\x18\x05 \x01(\x0b\x32\x11.uptake.v1.ResultH\x00\x12\x10\n\x08\x63omplete\x18\x06 \x01(\x08\x42\x07\n\x05\x65vent2\xfa\x02\n\x0f\x46orecastService\x12\x33\n\x03\x46it\x12\x15.uptake.v1.FitRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12;\n\x07Predict\x12\x19.uptake.v1.PredictRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12=\n\x08Scenario\x12\x1a.uptake.v1.ScenarioRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12\x39\n\x06Target\x12\x18.uptake.v1.TargetRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12=\n\x08\x42\x61\x63ktest\x12\x1a.uptake.v1.BacktestRequest\x1a\x13.uptake.v1.JobEvent0\x01\x12<\n\x05Watch\x12\x17.uptake.v1.WatchRequest\x1a\x18.uptake.v1.WatchResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,17 +40,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FITREQUEST']._serialized_start=246
   _globals['_FITREQUEST']._serialized_end=349
   _globals['_PREDICTREQUEST']._serialized_start=352
-  _globals['_PREDICTREQUEST']._serialized_end=481
-  _globals['_SCENARIOREQUEST']._serialized_start=484
-  _globals['_SCENARIOREQUEST']._serialized_end=654
-  _globals['_TARGETREQUEST']._serialized_start=657
-  _globals['_TARGETREQUEST']._serialized_end=791
-  _globals['_BACKTESTREQUEST']._serialized_start=794
-  _globals['_BACKTESTREQUEST']._serialized_end=932
-  _globals['_WATCHREQUEST']._serialized_start=935
-  _globals['_WATCHREQUEST']._serialized_end=1107
-  _globals['_WATCHRESPONSE']._serialized_start=1110
-  _globals['_WATCHRESPONSE']._serialized_end=1280
-  _globals['_FORECASTSERVICE']._serialized_start=1283
-  _globals['_FORECASTSERVICE']._serialized_end=1661
+  _globals['_PREDICTREQUEST']._serialized_end=498
+  _globals['_SCENARIOREQUEST']._serialized_start=501
+  _globals['_SCENARIOREQUEST']._serialized_end=688
+  _globals['_TARGETREQUEST']._serialized_start=691
+  _globals['_TARGETREQUEST']._serialized_end=825
+  _globals['_BACKTESTREQUEST']._serialized_start=828
+  _globals['_BACKTESTREQUEST']._serialized_end=966
+  _globals['_WATCHREQUEST']._serialized_start=969
+  _globals['_WATCHREQUEST']._serialized_end=1158
+  _globals['_WATCHRESPONSE']._serialized_start=1161
+  _globals['_WATCHRESPONSE']._serialized_end=1331
+  _globals['_FORECASTSERVICE']._serialized_start=1334
+  _globals['_FORECASTSERVICE']._serialized_end=1712
 # @@protoc_insertion_point(module_scope)

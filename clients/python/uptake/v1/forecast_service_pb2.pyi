@@ -97,6 +97,9 @@ class PredictRequest(_message.Message):
     SOURCE_FIELD_NUMBER: _builtins.int
     SETTINGS_FIELD_NUMBER: _builtins.int
     QUESTION_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
+    history: _builtins.bool
+    """Whether to give the observed counts and the campaigns too, in `Result.history`."""
     @_builtins.property
     def source(self) -> Global___Source: ...
     @_builtins.property
@@ -111,10 +114,11 @@ class PredictRequest(_message.Message):
         source: Global___Source | None = ...,
         settings: _settings_pb2.Settings | None = ...,
         question: _question_pb2.Question | None = ...,
+        history: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["question", b"question", "settings", b"settings", "source", b"source"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["question", b"question", "settings", b"settings", "source", b"source"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "question", b"question", "settings", b"settings", "source", b"source"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -130,6 +134,9 @@ class ScenarioRequest(_message.Message):
     SETTINGS_FIELD_NUMBER: _builtins.int
     QUESTION_FIELD_NUMBER: _builtins.int
     SCENARIOS_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
+    history: _builtins.bool
+    """As in `PredictRequest`."""
     @_builtins.property
     def source(self) -> Global___Source: ...
     @_builtins.property
@@ -149,10 +156,11 @@ class ScenarioRequest(_message.Message):
         settings: _settings_pb2.Settings | None = ...,
         question: _question_pb2.Question | None = ...,
         scenarios: _abc.Iterable[_question_pb2.Scenario] | None = ...,
+        history: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["question", b"question", "settings", b"settings", "source", b"source"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["question", b"question", "scenarios", b"scenarios", "settings", b"settings", "source", b"source"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "question", b"question", "scenarios", b"scenarios", "settings", b"settings", "source", b"source"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -233,9 +241,12 @@ class WatchRequest(_message.Message):
     QUESTION_FIELD_NUMBER: _builtins.int
     SCENARIOS_FIELD_NUMBER: _builtins.int
     AFTER_REVISION_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
     launch: _builtins.str
     after_revision: _builtins.int
     """To resume: the last revision received in full. The forecasts made since then come first."""
+    history: _builtins.bool
+    """As in `PredictRequest`."""
     @_builtins.property
     def settings(self) -> _settings_pb2.Settings:
         """As in `FitRequest`."""
@@ -252,10 +263,11 @@ class WatchRequest(_message.Message):
         question: _question_pb2.Question | None = ...,
         scenarios: _abc.Iterable[_question_pb2.Scenario] | None = ...,
         after_revision: _builtins.int = ...,
+        history: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["question", b"question", "settings", b"settings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_revision", b"after_revision", "launch", b"launch", "question", b"question", "scenarios", b"scenarios", "settings", b"settings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_revision", b"after_revision", "history", b"history", "launch", b"launch", "question", b"question", "scenarios", b"scenarios", "settings", b"settings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

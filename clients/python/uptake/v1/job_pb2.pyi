@@ -11,6 +11,7 @@ from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from uptake.v1 import fit_pb2 as _fit_pb2
 from uptake.v1 import forecast_pb2 as _forecast_pb2
+from uptake.v1 import history_pb2 as _history_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -196,6 +197,7 @@ class Result(_message.Message):
     TARGET_FIELD_NUMBER: _builtins.int
     BACKTEST_FIELD_NUMBER: _builtins.int
     DEPARTURES_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
     series: _builtins.str
     """The series' name, where the launch has many."""
     @_builtins.property
@@ -220,6 +222,10 @@ class Result(_message.Message):
     def departures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Departure]:
         """In a watch: where the data has left the 90% band of the forecast before."""
 
+    @_builtins.property
+    def history(self) -> _history_pb2.History:
+        """If the request asked for it."""
+
     def __init__(
         self,
         *,
@@ -231,10 +237,11 @@ class Result(_message.Message):
         target: _forecast_pb2.TargetResult | None = ...,
         backtest: _forecast_pb2.BacktestResult | None = ...,
         departures: _abc.Iterable[Global___Departure] | None = ...,
+        history: _history_pb2.History | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["backtest", b"backtest", "error", b"error", "fit", b"fit", "provenance", b"provenance", "target", b"target"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["backtest", b"backtest", "error", b"error", "fit", b"fit", "history", b"history", "provenance", b"provenance", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backtest", b"backtest", "departures", b"departures", "error", b"error", "fit", b"fit", "forecasts", b"forecasts", "provenance", b"provenance", "series", b"series", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backtest", b"backtest", "departures", b"departures", "error", b"error", "fit", b"fit", "forecasts", b"forecasts", "history", b"history", "provenance", b"provenance", "series", b"series", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

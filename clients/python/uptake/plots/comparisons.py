@@ -1,0 +1,76 @@
+"""Charts that set things side by side: scenarios, segments, past forecasts and chosen people."""
+
+from itertools import accumulate
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from uptake.answers import headlines
+from uptake.plots.style import BLUE, INK, PALE, TALL, Interval, colour, counts, draw_intervals, legend
+from uptake.v1.job_pb2 import Result
+
+MOST_LEVELS = 15  # Of one column.
+
+
+def draw_lifts(result: Result, ax: Axes) -> float:
+    rows = []
+    for index, forecast in enumerate(result.forecasts[1:], 1):
+        for place, trajectory in enumerate(headlines(forecast)):
+            lift = trajectory.points[-1].lift
+            # The colours are those of the forecast's chart.
+            group, name, shade = forecast.scenario, trajectory.product, colour(place)
+            if not name:
+                group, name, shade = "", forecast.scenario, colour(index)
+            rounded = round(lift.mean) if abs(lift.mean) >= 10 else float(f"{lift.mean:.2g}")
+            note = "+" * (rounded > 0) + counts(result)(rounded)
+            rows.append(Interval(group, name, lift.mean, lift.q05, lift.q95, shade, note))
+    _, height = draw_intervals(ax, rows)
+    ax.axvline(0, color=INK, linewidth=1)
+    ax.xaxis.set_major_formatter(counts(result))
+    ax.set_xlabel("Gain or loss against the baseline by the end of the forecast, with its 90% band")
+    return height
+
+
+def draw_segments(result: Result, ax: Axes) -> float:
+    segments, rows = result.forecasts[0].segments, []
+    for column in dict.fromkeys(one.column for one in segments):
+        levels = [one for one in segments if one.column == column]
+        group = column
+        if len(levels) > MOST_LEVELS:
+            group = f"Top {MOST_LEVELS}: {column}"
+            levels = sorted(levels, key=lambda one: -one.share.mean)[:MOST_LEVELS]
+        for one in levels:
+            share = one.share
+            rows.append(Interval(group, one.level, share.mean, share.q05, share.q95, note=f"{share.mean:.0%}"))
+    places, height = draw_intervals(ax, rows)
+    ax.barh(places, [row.middle for row in rows], 0.7, color=BLUE, alpha=0.16)
+    ax.set_xlim(left=0)
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.set_xlabel("Share of the new adopters, with its 90% band")
+    return height
+
+
+def draw_backtest(result: Result, ax: Axes) -> float:
+    folds = sorted(result.backtest.folds, key=lambda fold: fold.product)
+    rows = [
+        Interval(fold.product, f"{fold.cutoff} \N{RIGHTWARDS ARROW} {fold.time}", band.q50, band.q05, band.q95)
+        for fold in folds
+        for band in [fold.predicted]
+    ]
+    places, height = draw_intervals(ax, rows)
+    (actual,) = ax.plot([fold.actual for fold in folds], places, "x", color=INK, markersize=8, markeredgewidth=2)
+    ax.xaxis.set_major_formatter(counts(result))
+    ax.set_xlabel("Count at the later time")
+    legend(ax, [(Line2D([], [], color=BLUE, marker="o"), "Forecast, with its 90% band"), (actual, "What happened")])
+    return height + 0.4
+
+
+def draw_picks(result: Result, ax: Axes) -> float:
+    gains = [0.0, *accumulate(pick.gain for pick in result.target.picks)]
+    ax.plot(range(len(gains)), gains, color=BLUE, linewidth=2)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    ax.yaxis.set_major_formatter(counts(result))
+    ax.grid(axis="y", color=PALE)
+    ax.set(xlabel="People given the product, best first", ylabel="Extra adoptions")
+    return TALL

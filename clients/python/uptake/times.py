@@ -1,0 +1,37 @@
+"""The times of a result, which are text in the form of the launch's data, as values to compute with."""
+
+import re
+from datetime import datetime, timedelta
+from typing import Literal
+
+Form = Literal["number", "month", "quarter", "date", "timestamp"]
+
+EPOCH = datetime(1970, 1, 1)
+_FORMS: dict[Form, re.Pattern[str]] = {
+    "month": re.compile(r"\d{4}-\d\d"),
+    "quarter": re.compile(r"\d{4}Q\d"),
+    "date": re.compile(r"\d{4}-\d\d-\d\d"),
+    "timestamp": re.compile(r"\d{4}-\d\d-\d\dT.+"),
+}
+
+
+def form_of(time: str) -> Form:
+    return next((form for form, pattern in _FORMS.items() if pattern.fullmatch(time)), "number")
+
+
+def reading(time: str) -> float:
+    """On the scale of durations: the number itself, months since year 0, or days since 1970."""
+    match form_of(time):
+        case "number":
+            return float(time)
+        case "month":
+            return 12 * int(time[:4]) + int(time[5:]) - 1
+        case "quarter":
+            return 12 * int(time[:4]) + 3 * (int(time[5:]) - 1)
+        case _:
+            return (datetime.fromisoformat(time).replace(tzinfo=None) - EPOCH) / timedelta(days=1)
+
+
+def unit_of(time: str) -> str:
+    """What durations are counted in, in the singular."""
+    return {"number": "period", "month": "month", "quarter": "month"}.get(form_of(time), "day")
