@@ -15,17 +15,6 @@ CASES = SHARED / "cases"
 
 
 @pytest.fixture
-def uptake(server):
-    def run(*arguments, status=0):
-        done = run_uptake(*arguments, UPTAKE_SERVER=server.address)
-        assert done.returncode == status, done.stderr
-        assert "Traceback" not in done.stderr
-        return done
-
-    return run
-
-
-@pytest.fixture
 def folder(tmp_path):
     files = {
         "people.csv": "id,plan\na,x\nb,y\n=1+1,x\nd,y\n",

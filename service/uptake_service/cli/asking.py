@@ -1,9 +1,9 @@
 """What the commands that ask a question share: their options, progress, and going through a batch."""
 
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from uptake import Answer, Call, Client, LaunchData, read_launch
-from uptake.questions import CallOptions
+from uptake.data import LAUNCH_TABLES
+from uptake.questions import CallOptions, names_people
+from uptake.settings import as_settings, overridden
 from uptake.v1 import job_pb2
 from uptake_service.cli.connect import Connection, connect, connection_options
 from uptake_service.cli.output import count, printable
@@ -33,37 +35,64 @@ Ask = Callable[[Client, LaunchData | str, CallOptions], Call]
 
 
 @dataclass(frozen=True)
+class Session:
+    """What it takes to ask more about the same data."""
+
+    client: Client
+    subject: LaunchData | str
+    options: CallOptions
+
+
+Sequel = Callable[[Session, Sequence[Answer]], None]
+
+
+@dataclass(frozen=True)
 class Asker:
     path: str
     settings: dict[str, Any]
     connection: Connection
 
-    def answers(self, ask: Ask) -> Iterator[Answer]:
-        """Those that succeeded. Warnings and failures go to standard error, and a failure sets the exit status."""
+    def answers(self, ask: Ask, then: Sequel | None = None) -> Iterator[Answer]:
+        """Those that succeeded. Warnings and failures go to standard error, and a failure sets the exit status.
+
+        At the end, `then` is given all of the answers, while the service is still there.
+        """
         stored = self.connection.server and self.path.startswith("launches/") and not Path(self.path).exists()
         subject = self.path if stored else read_launch(self.path)
         failed = stated = False
-        with _progress_bar() as bar, connect(self.connection) as client:
-            call = ask(client, subject, {"settings": self.settings, "progress": bar.show})
-            try:
-                for answer in call:
-                    bar.hide()
-                    about = f"{answer.series}: " if answer.series else ""
-                    for warning in answer.warnings:
-                        click.echo(printable(f"Warning: {about}{warning}"), err=True)
-                    if answer.error:
-                        click.echo(printable(f"Error: {about}{answer.error}"), err=True)
-                        failed = True
-                        continue
-                    # Of a batch, only the first series' notes are shown; `--json` has every one's.
-                    for note in () if stated else answer.fit.notes:
-                        click.echo(printable(f"Note: {about}{note}"), err=True)
-                    stated = True
-                    yield answer
-            finally:
-                call.close()
+        kept = []
+        with _progress_bar() as bar, connect(self.connection) as client, ExitStack() as stack:
+            if then and isinstance(subject, LaunchData):
+                subject = self._reusable(subject, client, stack)
+            options: CallOptions = {"settings": self.settings, "progress": bar.show}
+            for answer in stack.enter_context(closing(ask(client, subject, options))):
+                bar.hide()
+                if then:
+                    kept.append(answer)
+                about = f"{answer.series}: " if answer.series else ""
+                for warning in answer.warnings:
+                    click.echo(printable(f"Warning: {about}{warning}"), err=True)
+                if answer.error:
+                    click.echo(printable(f"Error: {about}{answer.error}"), err=True)
+                    failed = True
+                    continue
+                # Of a batch, only the first series' notes are shown; `--json` has every one's.
+                for note in () if stated else answer.fit.notes:
+                    click.echo(printable(f"Note: {about}{note}"), err=True)
+                stated = True
+                yield answer
+            if then:
+                with _progress_bar() as further:
+                    then(Session(client, subject, {**options, "progress": further.show}), kept)
         if failed:
             raise click.exceptions.Exit(SOME_FAILED)
+
+    def _reusable(self, data: LaunchData, client: Client, stack: ExitStack) -> LaunchData | str:
+        """A network is uploaded only once, and a pipe is read only once."""
+        if names_people(data):
+            data = replace(data, settings=overridden(as_settings(data.settings), as_settings(self.settings)))
+            return stack.enter_context(client.temporary_launch(data)).name
+        return replace(data, tables=data.contents(LAUNCH_TABLES))
 
 
 def question_command(function: Callable[..., None]) -> click.Command:

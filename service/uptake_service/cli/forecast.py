@@ -11,6 +11,7 @@ from uptake import Answer
 from uptake_service.cli.asking import Asker, question_command
 from uptake_service.cli.forecast_views import print_forecasts
 from uptake_service.cli.output import OUTPUT_FILE, write_csv
+from uptake_service.cli.report.request import Report, report_options
 
 TO = click.option("--to", metavar="TIME", help="The last time.")
 HORIZON = click.option("--horizon", type=float, metavar="PERIODS", help="Or how many periods ahead.")
@@ -33,7 +34,7 @@ def forecast_options(command: Callable[..., None]) -> Callable[..., None]:
         require_end(options["to"], options["horizon"])
         command(**options)
 
-    return functools.reduce(lambda inner, option: option(inner), reversed(OPTIONS), checked)
+    return functools.reduce(lambda inner, option: option(inner), reversed(OPTIONS), report_options(checked))
 
 
 def require_end(to: str | None, horizon: float | None) -> None:
@@ -44,12 +45,16 @@ def require_end(to: str | None, horizon: float | None) -> None:
 @question_command
 @forecast_options
 @click.option("--people", type=OUTPUT_FILE, help="Write each person's chance of adopting to this CSV file.")
-def forecast(asker: Asker, people: Path | None, as_csv: bool, as_json: bool, **question: Any) -> None:
+def forecast(
+    asker: Asker, people: Path | None, report: Report | None, as_csv: bool, as_json: bool, **question: Any
+) -> None:
     """Forecast a launch folder, or a file of series."""
+    question |= {"people": people is not None, "history": report is not None}
 
     def answers() -> Iterator[Answer]:
-        question["people"] = people is not None
-        for answer in asker.answers(lambda client, launch, options: client.predict(launch, **options, **question)):
+        for answer in asker.answers(
+            lambda client, launch, options: client.predict(launch, **options, **question), report
+        ):
             if people:
                 with people.open("w", encoding="utf-8", newline="") as file:
                     write_csv(file, [("id", "probability")])

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 
 from uptake import Answer
+from uptake.answers import headlines
 from uptake.v1.fit_pb2 import Cause
 from uptake.v1.forecast_pb2 import Forecast, SegmentShare, Timing, Trajectory
 from uptake_service.cli.output import count, print_json, print_line, print_table, write_csv
@@ -30,16 +31,8 @@ def _name(forecast: Forecast, trajectory: Trajectory) -> str:
     return "/".join(filter(None, (forecast.series, trajectory.product, forecast.scenario)))
 
 
-def _headlines(forecast: Forecast) -> Iterator[Trajectory]:
-    products = set()
-    for trajectory in forecast.trajectories:
-        if trajectory.product not in products:
-            products.add(trajectory.product)
-            yield trajectory
-
-
 def _rows(forecast: Forecast, compared: bool) -> Iterator[list[str | float]]:
-    for trajectory in _headlines(forecast):
+    for trajectory in headlines(forecast):
         name = _name(forecast, trajectory)
         for point in trajectory.points:
             total, lift = point.total, point.lift
@@ -58,7 +51,7 @@ def _rows(forecast: Forecast, compared: bool) -> Iterator[list[str | float]]:
 
 def _print_forecast(forecast: Forecast, model: str) -> None:
     lifted = forecast.scenario not in ("", "baseline")
-    for trajectory in _headlines(forecast):
+    for trajectory in headlines(forecast):
         others = [one for one in forecast.trajectories if one.product == trajectory.product][1:]
         header = ["time", trajectory.measure, "median", "90% band", "change", *(one.measure for one in others)]
         rows = []

@@ -16,11 +16,24 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-OUTPUT_FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
-
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_FORMULA = re.compile(r"[=+\-@\t\r]")
-_PLAIN_NUMBER = re.compile(r"[+-]?\d+\.?\d*")
+# A cell can also start after a semicolon, tab or line end, as a spreadsheet may be set to split there and then misses
+# the quotes. Some trim spaces, and some take the full-width signs for the usual ones.
+_FORMULA = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[\s"\0]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
+_PLAIN_NUMBER = re.compile(r"[+-]?\d+\.?\d*(e[+-]\d+)?", re.ASCII)
+
+
+class _OutputFile(click.Path):
+    """A file that cannot be made is refused before the work rather than after it."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        path = Path(str(super().convert(value, param, ctx)))
+        if not path.parent.is_dir():
+            self.fail(f"there is no folder {str(path.parent)!r}", param, ctx)
+        return path
+
+
+OUTPUT_FILE = _OutputFile(dir_okay=False, readable=False, writable=True)
 
 
 def printable(text: str) -> str:
@@ -59,15 +72,20 @@ def print_json(message: Message) -> None:
 
 
 def write_csv(file: IO[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    # The writer quotes only the line ends that it is told to use itself.
+    csv.writer(_WithNewlines(file), lineterminator="\r\n").writerows(map(_cell, row) for row in rows)
+
+
+class _WithNewlines:
+    def __init__(self, file: IO[str]) -> None:
+        self._file = file
+
+    def write(self, row: str) -> None:
+        self._file.write(row.removesuffix("\r\n") + "\n")
 
 
 def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.10g}"
-    return (
-        f"'{value}"
-        if isinstance(value, str) and _FORMULA.match(value) and not _PLAIN_NUMBER.fullmatch(value)
-        else value
-    )
+    return _FORMULA.sub("'", value) if isinstance(value, str) and not _PLAIN_NUMBER.fullmatch(value) else value

@@ -28,6 +28,7 @@ def watch(launch: str, after: int, most: int | None, as_json: bool, connection: 
     """Print a fresh forecast whenever a launch on a server gets new data."""
     require_end(options["to"], options["horizon"])
     settings = {name: options.pop(name) for name in ("model", "runs", "seed")}
+    options["history"] = False
     warned: set[str] = set()
     with (
         connect(connection, private=False) as client,

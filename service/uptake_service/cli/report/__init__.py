@@ -1,0 +1,1 @@
+"""`--report`: a forecast as one HTML page that needs no other file."""

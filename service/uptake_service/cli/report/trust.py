@@ -1,0 +1,82 @@
+"""The sections on how far to trust a forecast: warnings, the backtest, and how it was made."""
+
+from collections.abc import Sequence
+
+from uptake import Answer
+from uptake.v1.job_pb2 import Result
+from uptake_service.cli.output import count
+from uptake_service.cli.report.parts import Section, Table, chart
+from uptake_service.cli.report.wording import Wording, capital, when
+
+BACKTEST = "How past forecasts fared"
+STATUSES = {
+    "estimated": "",
+    "fixed": "set, not estimated",
+    "prior": "assumed",
+    "bound": "at a limit",
+    "unidentified": "not settled by the data",
+}
+
+
+def warnings_section(warnings: Sequence[str]) -> Section | None:
+    return Section("warnings", "Read with care", points=warnings) if warnings else None
+
+
+def backtest_section(answer: Answer, replayed: Answer | str | None) -> Section | None:
+    """`replayed` is the backtest, or why there is none, or None if none was wanted."""
+    if replayed is None:
+        return None
+    if isinstance(replayed, str):
+        return Section("backtest", BACKTEST, [f"The forecast could not be checked against the past: {replayed}."])
+    words, result = Wording(answer), replayed.backtest
+    ours, simple = result.score.error, result.recent_rate_score.error
+    verdict = "better than" if ours < simple else "worse than" if ours > simple else "the same as"
+    text = [
+        "The model was taken back to earlier times, shown only what was known then, and asked for a forecast.",
+        f"On average it missed by {words.difference(ours)}, which is {verdict} assuming that the recent pace goes on "
+        f"({words.difference(simple)}). Its 90% band held {result.score.coverage:.0%} of what then happened.",
+    ]
+    rows = [
+        [
+            capital(when(fold.cutoff)) + (f" ({fold.product})" if fold.product else ""),
+            capital(when(fold.time)),
+            words.amount(fold.predicted.q50),
+            words.between(fold.predicted.q05, fold.predicted.q95),
+            words.amount(fold.actual),
+        ]
+        for fold in result.folds
+    ]
+    header = ["Made in", "For", "Middle forecast", "90% band", "What happened"]
+    drawn = chart(Result(fit=answer.fit, backtest=result), "backtest", "Past forecasts beside what happened")
+    fresh = [warning for warning in replayed.warnings if warning not in answer.warnings]
+    return Section("backtest", BACKTEST, text, [drawn], [Table(header, rows, 2, "The backtest in figures")], fresh)
+
+
+def method_section(answer: Answer) -> Section:
+    fit = answer.fit
+    basis = f"fitted to {fit.observations:,} observations up to {when(fit.observed_until)}"
+    text = (
+        f"The {fit.model} model was {basis if fit.observations else 'run from its settings'}, "
+        f"and {answer.forecast.runs:,} futures were simulated from it."
+    )
+    parameters = [
+        [
+            one.name,
+            STATUSES.get(one.status, one.status),
+            count(one.estimate),
+            "" if one.status == "fixed" else f"{count(one.lower)} to {count(one.upper)}",
+        ]
+        for one in fit.parameters
+    ]
+    choices = [[name.replace("_", " "), choice] for name, choice in sorted(fit.choices.items())]
+    choices += [[name.replace("_", " "), count(value)] for name, value in sorted(fit.statistics.items())]
+    tables = [
+        Table(["Parameter", "Remark", "Estimate", "95% interval"], parameters, 2, "The parameters"),
+        Table(["Subject", "Choice or value"], choices, 2, "The model's choices and measures of fit"),
+    ]
+    tables = [one for one in tables if one.rows]
+    return Section("method", "How this was made", [text, made_by(answer)], tables=tables, points=fit.notes)
+
+
+def made_by(answer: Answer) -> str:
+    return f"Made with Uptake {answer.provenance.version} and seed {answer.provenance.seed}."
