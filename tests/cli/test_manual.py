@@ -1,0 +1,71 @@
+"""The commands, files and code that the manual shows."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from matplotlib import pyplot
+
+from uptake.frames import TABLES
+from uptake.plots import CHARTS
+from uptake.v1.question_pb2 import Scenario
+from uptake_service.cli.main import COMMANDS, uptake
+
+ROOT = Path(__file__).parents[2]
+PAGES = ("docs/commands.md", "docs/choosing-a-model.md", "examples/README.md")
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture
+def run(server, tmp_path, monkeypatch):
+    """Runs a line in this process, in a folder that has the examples."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        program, *arguments = shlex.split(line.replace("localhost:50051", server.address))
+        done = CliRunner().invoke(uptake, arguments, env={"UPTAKE_SERVER": server.address}, catch_exceptions=False)
+        assert (program, done.exit_code) == ("uptake", 0), f"{line}\n{done.stderr}"
+        assert done.stdout.strip(), line
+        return done.stdout
+
+    return run
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_commands_of_a_page_run(run, page):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    assert lines
+    for line in lines:
+        run(line)
+        assert all(Path(file).stat().st_size for file in re.findall(r"--\w+ (\w+\.(?:csv|html))", line))
+
+
+def test_the_scenario_file_runs(run):
+    (scenarios,) = blocks("docs/commands.md", "toml")
+    Path("shown.toml").write_text(scenarios)
+    printed = run("uptake scenario examples/referrals shown.toml --to 2026-08-30 --runs 50 --csv")
+    assert all(name in printed for name in re.findall('name = "(.*)"', scenarios))
+
+
+@pytest.mark.usefixtures("run")
+def test_the_notebook_runs(server, capsys):
+    (code,) = blocks("docs/commands.md", "python")
+    pyplot.switch_backend("agg")
+    exec(code.replace("localhost:50051", server.address), names := {})
+    names["client"].close()
+    assert (len(names["likeliest"]), len(pyplot.get_fignums())) == (10, 2)
+    pyplot.close("all")
+    assert "kettle" in capsys.readouterr().out
+
+
+def test_nothing_is_left_out():
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/commands.md").read_text()))
+    assert {*COMMANDS, *Scenario.DESCRIPTOR.fields_by_name, *TABLES, *CHARTS} <= named
+    shown = "".join(blocks("examples/README.md", "sh"))
+    assert all(f"examples/{file.parent.name}" in shown for file in ROOT.glob("examples/*/launch.toml"))
