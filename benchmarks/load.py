@@ -1,10 +1,13 @@
-"""The service under load, on loopback: `python -m benchmarks.load [rate] [watchers] [memory]`.
+"""The service under load, on loopback: `python -m benchmarks.load [rate] [watchers] [memory] [--quick]`.
 
 rate      16 clients ask for inline Bass forecasts, each of another series, against a bare echo server. A long job runs.
 watchers  200 watchers must all receive the last of 1,000 appends.
 memory    Ten minutes of mixed calls, with the resident memory of each process.
+
+It exits with 1 if a target is missed. With --quick it only shows that each part runs, and judges nothing.
 """
 
+import argparse
 import asyncio
 import itertools
 import statistics
@@ -14,6 +17,7 @@ import tempfile
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, aclosing
+from dataclasses import dataclass
 from pathlib import Path
 
 import grpc
@@ -28,12 +32,21 @@ from uptake.v1.forecast_service_pb2 import PredictRequest
 from uptake.v1.forecast_service_pb2_grpc import ForecastServiceStub
 from uptake.v1.job_pb2 import JOB_STATE_RUNNING
 
-CLIENTS, ROUNDS, ROUND_SECONDS = 16, 5, 4
-WATCHERS, APPENDS = 200, 1_000
-MINUTES = 10
+CLIENTS, ROUND_SECONDS, SAMPLES = 16, 4, 10
 POINTS, HORIZON = 12, 5
 
 Caller = Callable[[], Awaitable[None]]
+
+
+@dataclass(frozen=True)
+class Size:
+    rounds: int
+    watchers: int
+    appends: int
+    seconds_between_samples: int
+
+
+FULL, QUICK = Size(5, 200, 1_000, 60), Size(1, 20, 100, 1)
 
 
 def bass_request(seed: int) -> PredictRequest:
@@ -60,8 +73,8 @@ async def calls_per_second(callers: list[Caller], seconds: float) -> float:
     return sum(await asyncio.gather(*map(repeat, callers))) / (time.monotonic() - began)
 
 
-async def rate(server: Server) -> bool:
-    unasked = [bass_request(seed) for seed in range(1000 * ROUNDS * ROUND_SECONDS + 2000)]  # None is sent twice.
+async def rate(server: Server, size: Size) -> bool:
+    unasked = [bass_request(seed) for seed in range(1000 * size.rounds * ROUND_SECONDS + 2000)]  # None is sent twice.
     payload = unasked[0].SerializeToString()
 
     def forecaster(channel: grpc.aio.Channel) -> Caller:
@@ -99,7 +112,7 @@ async def rate(server: Server) -> bool:
             await calls_per_second(callers, 2)
         rounds = [
             (await calls_per_second(echoers, ROUND_SECONDS), await calls_per_second(forecasters, ROUND_SECONDS))
-            for _ in range(ROUNDS)
+            for _ in range(size.rounds)
         ]
         assert client.get_job(job).state == JOB_STATE_RUNNING
         client.cancel_job(job)
@@ -109,39 +122,41 @@ async def rate(server: Server) -> bool:
     return forecasts / echoes >= 0.1
 
 
-async def watchers(server: Server) -> bool:
+async def watchers(server: Server, size: Size) -> bool:
     async with AsyncExitStack() as stack:
-        writer, *readers = [await stack.enter_async_context(AsyncClient(server.address)) for _ in range(1 + WATCHERS)]
+        writer, *readers = [
+            await stack.enter_async_context(AsyncClient(server.address)) for _ in range(1 + size.watchers)
+        ]
         launch = await writer.create_launch(village())
-        ready = asyncio.Barrier(1 + WATCHERS)
+        ready = asyncio.Barrier(1 + size.watchers)
 
         async def watch(reader: AsyncClient) -> tuple[int, float]:
             async with aclosing(reader.watch(launch, horizon=7, timeout=600)) as updates:
                 previous, count = (await anext(updates)).revision, 0
                 await ready.wait()
-                while previous <= APPENDS:
+                while previous <= size.appends:
                     update = await anext(updates)
                     assert update.previous_revision == previous
                     previous, count = update.revision, count + 1
-                assert update.answer.fit.observations == ADOPTERS + APPENDS
+                assert update.answer.fit.observations == ADOPTERS + size.appends
                 return count, time.monotonic()
 
         watching = asyncio.gather(*map(watch, readers))
         await ready.wait()
         began = time.monotonic()
-        for number in range(APPENDS):
+        for number in range(size.appends):
             await writer.append(launch, adoptions((ADOPTERS + number, 30 + (number + 1) / 10)))
         appended = time.monotonic()
         counts, arrivals = zip(*await watching, strict=True)
         jobs = len([job async for job in writer.list_jobs(launch=launch)]) - 1
     print(
-        f"{APPENDS:,} appends in {appended - began:.1f} s made {jobs} jobs; all {len(counts)} watchers had the last "
-        f"within {max(arrivals) - appended:.2f} s, after {min(counts)} to {max(counts)} forecasts without a gap"
+        f"{size.appends:,} appends in {appended - began:.1f} s made {jobs} jobs; all {len(counts)} watchers had the "
+        f"last within {max(arrivals) - appended:.2f} s, after {min(counts)} to {max(counts)} forecasts without a gap"
     )
     return True
 
 
-async def memory(server: Server) -> bool:
+async def memory(server: Server, size: Size) -> bool:
     root = psutil.Process(server.process.pid)
     processes = {"server": root} | {
         name: next(one for one in root.children() if word in " ".join(one.cmdline()))
@@ -168,26 +183,32 @@ async def memory(server: Server) -> bool:
             await asyncio.sleep(0.1)
 
         launch, samples = await client.create_launch(data), []
-        for minute in range(1, MINUTES + 1):
-            calls = 60 * await calls_per_second([inline, uploaded, live], 60)
+        seconds = size.seconds_between_samples
+        for sample in range(1, SAMPLES + 1):
+            calls = seconds * await calls_per_second([inline, uploaded, live], seconds)
             samples.append({name: one.memory_info().rss / 2**20 for name, one in processes.items()})
-            sizes = ", ".join(f"{name} {size:.1f} MiB" for name, size in samples[-1].items())
-            print(f"minute {minute:2}: {calls:,.0f} calls; {sizes}", flush=True)
+            sizes = ", ".join(f"{name} {held:.1f} MiB" for name, held in samples[-1].items())
+            print(f"{sample * seconds:3} s: {calls:,.0f} calls; {sizes}", flush=True)
     growth = sum(samples[-1].values()) / sum(samples[1].values()) - 1
-    print(f"from the second minute to the last: {growth:+.1%}")
+    print(f"from the second sample to the last: {growth:+.1%}")
     return growth < 0.05
 
 
 def main() -> None:
     parts = {"rate": rate, "watchers": watchers, "memory": memory}
-    met = []
-    for name in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--quick", action="store_true")
+    asked, met = parser.parse_args(), []
+    if unknown := set(asked.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    for name in asked.parts or parts:
         # Finished jobs must expire within the run, as in a service that has been up for longer than it keeps them.
         options = ["--threads", "1", *(["--keep", "30"] if name == "memory" else [])]
         with tempfile.TemporaryDirectory() as folder, Server(Path(folder) / "data", *options) as server:
-            met.append(asyncio.run(parts[name](server)))
+            met.append(asyncio.run(parts[name](server, QUICK if asked.quick else FULL)))
             server.stop()
-    sys.exit(not all(met))
+    sys.exit(not (asked.quick or all(met)))
 
 
 if __name__ == "__main__":
