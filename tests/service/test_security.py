@@ -5,6 +5,7 @@ import io
 import json
 import zlib
 from contextlib import closing
+from dataclasses import replace
 from types import SimpleNamespace
 from urllib.request import ProxyHandler, build_opener
 
@@ -19,12 +20,14 @@ from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from tests.servers import Server, eventually, run_uptake
 from tests.service.data import adoptions, inside, person, refused, sales, village
-from uptake import LaunchData, Tls
+from uptake import Client, LaunchData, Tls
 from uptake.v1.launch_service_pb2 import ListLaunchesRequest
 from uptake.v1.launch_service_pb2_grpc import LaunchServiceStub
+from uptake_service import limits
 from uptake_service.refusals import SetupError
 from uptake_service.rpc.access import Tokens
 from uptake_service.runtime.exposure import check_exposure
+from uptake_service.runtime.private import private_service
 
 RIGHTS = {"reader": ["read"], "writer": ["write"], "analyst": ["read", "people"], "admin": ["read", "write", "people"]}
 
@@ -169,6 +172,23 @@ def test_limits_on_covariates_and_levels_are_named(admin):
     data.tables["people"]["name"] = data.tables["people"]["id"]
     with refused("INVALID_ARGUMENT", "LIMIT_EXCEEDED", "levels"):
         admin.fit(data).result()
+
+
+def test_too_many_runs_and_steps_are_refused_without_waiting_for_a_worker(data):
+    with Server(data, "--workers", "0") as server, server.client(timeout=30) as client:
+        with refused("INVALID_ARGUMENT", "LIMIT_EXCEEDED", "60,000,000 runs x steps"):
+            client.scenario(village(runs=30_000), [{"name": "more", "virality": 2}], horizon=1000).result()
+        assert not list(client.list_jobs())
+
+
+@pytest.mark.parametrize("limit", ["PEOPLE", "TIES"])
+def test_limits_on_people_and_ties_are_named(monkeypatch, limit):
+    """The real ones take gigabytes to reach, so this service runs in the test's process, with lower ones."""
+    monkeypatch.setattr(limits, limit, replace(getattr(limits, limit), most=299))
+    with private_service() as address, Client(address) as client:
+        with refused("INVALID_ARGUMENT", "LIMIT_EXCEEDED", f"{limit.lower()} is over the limit of 299"):
+            client.create_network(village(people=300))
+        assert not list(client.list_networks())
 
 
 def test_an_address_beyond_loopback_needs_tokens_or_the_flag():

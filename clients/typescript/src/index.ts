@@ -12,6 +12,7 @@ export { Code, ConnectError } from "@connectrpc/connect";
 export * from "./gen/uptake/v1/fit_pb.js";
 export * from "./gen/uptake/v1/forecast_pb.js";
 export * from "./gen/uptake/v1/forecast_service_pb.js";
+export * from "./gen/uptake/v1/history_pb.js";
 export * from "./gen/uptake/v1/job_pb.js";
 export * from "./gen/uptake/v1/job_service_pb.js";
 export * from "./gen/uptake/v1/launch_service_pb.js";

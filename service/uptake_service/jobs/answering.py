@@ -12,7 +12,7 @@ from redis import RedisError
 from uptake.v1.forecast_pb2 import Forecast
 from uptake.v1.job_pb2 import JobEvent, Provenance, Result
 from uptake.v1.observations_pb2 import Observations
-from uptake_service import __version__
+from uptake_service import __version__, limits
 from uptake_service.analysis.backtest import backtest
 from uptake_service.analysis.fit import fit_launch
 from uptake_service.analysis.forecast import Forecasting, question_times
@@ -77,6 +77,11 @@ class Answering:
         for number, (events, _) in zip(units, self._desk.in_order(units, self._series_unit, None), strict=False):
             yield number, [JobEvent.FromString(event) for event in events], number == units[-1]
 
+    def check(self) -> None:
+        """Raises what can be found wrong without a fit. In a batch that is left to each series' own result."""
+        if len(self.launches) == 1:
+            self._check_question(cast(Launch, self.launches[0]))
+
     def unit_maker(self, fit: Fit | None) -> Callable[[int], Shard]:
         """For a worker that helps: it makes blocks of runs from a fit, or else answers some series of a batch."""
         if fit is None:
@@ -119,11 +124,7 @@ class Answering:
             answer["backtest"] = to_fields(backtest(launch, task.backtest, work))
             return paged(Result(series=launch.name, provenance=self._provenance(), **answer))
 
-        # A bad question must not wait for the fit.
-        if task.kind in FORECASTS:
-            question_times(launch, task.question, task.scenarios)
-        elif task.kind == "target":
-            last_time(launch, task.target.to, task.target.horizon)
+        self._check_question(launch)
         work.progress("fitting", 0, 0)
         fit = self._stored_fit(launch) if stored and task.revision else self._fit(launch, work)
         if task.kind in FORECASTS:
@@ -145,6 +146,15 @@ class Answering:
             sources = adopter_sources(launch, fit, work)
         result = Result(series=launch.name, provenance=self._provenance(), fit=to_fields(fit.result), **answer)
         return paged(result, chances, sources)
+
+    def _check_question(self, launch: Launch) -> None:
+        """A bad question must not wait for the fit."""
+        task = self._task
+        if task.kind in FORECASTS:
+            steps = len(question_times(launch, task.question, task.scenarios)) - 1
+            limits.RUN_STEPS.check(task.runs * steps)
+        elif task.kind == "target":
+            last_time(launch, task.target.to, task.target.horizon)
 
     def _fit(self, launch: Launch, work: Work, start: Fit | None = None) -> Fit:
         with self._modelling():

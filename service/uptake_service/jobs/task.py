@@ -11,6 +11,8 @@ from uptake_service.store.records import Document, Revision
 Kind = Literal["fit", "predict", "scenario", "target", "backtest", "watch"]
 Lane = Literal["quick", "long"]
 
+MANY_RUNS = 20_000
+
 
 class Inline(Struct, frozen=True):
     observations: bytes  # The message.
@@ -38,6 +40,11 @@ class Task(Struct, frozen=True):
         return source.settings if source else {}
 
     @property
+    def runs(self) -> int:
+        """Over all scenarios; 0 if their number is left to the model."""
+        return int(self.settings.get("runs", 0)) * (1 + len(self.scenarios))
+
+    @property
     def is_personal(self) -> bool:
         """Whether it asks about single people. So does a scenario that names some: its lift tells of them."""
         audiences = [one.audience for its in self.scenarios for one in its.campaigns]
@@ -51,5 +58,4 @@ class Task(Struct, frozen=True):
             series, adoptions = self.revision.rows("series"), self.revision.rows("adoptions")
         else:
             series, adoptions = len(self.inline.observations) // 20 if self.inline else 0, 0
-        runs = self.settings.get("runs", 0) * (1 + len(self.scenarios))
-        return "long" if ties > 1_000_000 or adoptions > 50_000 or series > 2_000 or runs > 20_000 else "quick"
+        return "long" if ties > 1_000_000 or adoptions > 50_000 or series > 2_000 or self.runs > MANY_RUNS else "quick"

@@ -9,7 +9,7 @@ from uptake.questions import Request
 from uptake.v1 import forecast_service_pb2 as messages
 from uptake.v1.job_pb2 import JOB_STATE_SUCCEEDED, Job, JobEvent
 from uptake_service.jobs.answering import Answering, Desk
-from uptake_service.jobs.task import Kind, Task
+from uptake_service.jobs.task import MANY_RUNS, Kind, Task
 from uptake_service.models.family import Work
 from uptake_service.rpc.backend import Backend
 from uptake_service.rpc.gate import Context
@@ -63,6 +63,8 @@ class ForecastService:
                 event.position = position
                 yield event
             return
+        if task.runs > MANY_RUNS:  # It would wait behind long jobs, only to be told that it is past a limit.
+            await backend.change(Answering(backend.store, task, Desk(Work())).check)
         job = await backend.lookup(backend.board.submit, task, backend.capacity.queued)
         log.info("submitted", extra={"job": job.name, "kind": kind})
         async with aclosing(follow(backend, job.name)) as followed:
