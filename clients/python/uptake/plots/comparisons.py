@@ -53,11 +53,10 @@ def draw_segments(result: Result, ax: Axes) -> float:
 
 def draw_backtest(result: Result, ax: Axes) -> float:
     folds = sorted(result.backtest.folds, key=lambda fold: fold.product)
-    rows = [
-        Interval(fold.product, f"{fold.cutoff} \N{RIGHTWARDS ARROW} {fold.time}", band.q50, band.q05, band.q95)
-        for fold in folds
-        for band in [fold.predicted]
-    ]
+    rows = []
+    for fold in folds:
+        name = " \N{RIGHTWARDS ARROW} ".join(time[:16].replace("T", " ") for time in (fold.cutoff, fold.time))
+        rows.append(Interval(fold.product, name, fold.predicted.q50, fold.predicted.q05, fold.predicted.q95))
     places, height = draw_intervals(ax, rows)
     (actual,) = ax.plot([fold.actual for fold in folds], places, "x", color=INK, markersize=8, markeredgewidth=2)
     ax.xaxis.set_major_formatter(counts(result))

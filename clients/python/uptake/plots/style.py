@@ -15,6 +15,7 @@ INK, GREY, PALE = "#1c2733", "#66727f", "#e3e7eb"
 COLOURS = BLUE, ORANGE, *_ = ("#1f6fb2", "#d9822b", "#1a9370", "#b5568f", "#6b5fc7", "#8a6d1d", "#3aa6c9", "#c4432b")
 TALL = 3.8  # Inches.
 LONGEST_LABEL = 36
+NEGLIGIBLE = 1e-9  # The forecast of a series of zeros is below this, but not 0.
 MINUS, TIMES = "\N{MINUS SIGN}", "\N{MULTIPLICATION SIGN}"
 
 # For users' text, in which dollar signs and backslashes must not start a formula.

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from uptake.answers import headlines
-from uptake.plots.style import GREY, INK, PALE, PLAIN, TALL, colour, counts, label, legend
-from uptake.times import EPOCH, form_of, reading, unit_of
+from uptake.plots.style import GREY, INK, NEGLIGIBLE, PALE, PLAIN, TALL, colour, counts, label, legend
+from uptake.times import EPOCH, FIRST_MONDAY, form_of, reading, unit_of
 from uptake.v1.forecast_pb2 import Trajectory
 from uptake.v1.history_pb2 import CampaignSpan, ObservedTotals
 from uptake.v1.job_pb2 import Result
@@ -45,7 +45,9 @@ class TimeAxis:
         if self._form == "number":
             return list(readings)
         shift = float(dates.date2num(EPOCH))  # type: ignore[no-untyped-call]
-        return [shift + (_days(one) if self._form in ("month", "quarter") else one) for one in readings]
+        if self._form in ("month", "quarter"):
+            return [shift + _days(one if self._form == "month" else 3 * one) for one in readings]
+        return [shift + (FIRST_MONDAY + 7 * one if self._form == "week" else one) for one in readings]
 
 
 def _days(months: float) -> float:
@@ -165,7 +167,7 @@ def _frame(result: Result, ax: Axes, axis: TimeAxis, entries: list[tuple[Any, st
     for _, start, end in spans:
         patch = ax.axvspan(start, end, color=CAMPAIGN, alpha=0.4, linewidth=0.5, zorder=0)
     ax.set_xlim(left, right)
-    ax.set_ylim(bottom=0 if ax.dataLim.y0 >= 0 else None)
+    ax.set_ylim(bottom=0 if ax.dataLim.y0 >= 0 else None, top=1 if ax.dataLim.y1 < NEGLIGIBLE else None)
     ax.yaxis.set_major_formatter(counts(result))
     ax.grid(axis="y", color=PALE)
     legend(ax, [*entries, (patch, "Campaign")] if spans else entries)

@@ -36,6 +36,8 @@ def headline(answer: Answer) -> tuple[str, str]:
         )
     total, last = first.points[-1].total, so_far(answer, first)
     known = f"By {when(last[0])} it stood at {words.amount(last[1])}." if last else "No total has been observed yet."
+    if last and last[0] != answer.fit.observed_until:
+        known += " The data gives no total after that."
     return f"Expect {words.about(total.q50)} {words.counted} by {end}", f"{words.odds(total)} {known}"
 
 

@@ -1,5 +1,6 @@
 """The sections on how far to trust a forecast: warnings, the backtest, and how it was made."""
 
+import math
 from collections.abc import Sequence
 
 from uptake import Answer
@@ -63,8 +64,8 @@ def method_section(answer: Answer) -> Section:
         [
             one.name,
             STATUSES.get(one.status, one.status),
-            count(one.estimate),
-            "" if one.status == "fixed" else f"{count(one.lower)} to {count(one.upper)}",
+            _figure(one.estimate),
+            "" if one.status == "fixed" else f"{_figure(one.lower)} to {_figure(one.upper)}",
         ]
         for one in fit.parameters
     ]
@@ -76,6 +77,10 @@ def method_section(answer: Answer) -> Section:
     ]
     tables = [one for one in tables if one.rows]
     return Section("method", "How this was made", [text, made_by(answer)], tables=tables, points=fit.notes)
+
+
+def _figure(value: float) -> str:
+    return "no limit" if math.isinf(value) else count(value)
 
 
 def made_by(answer: Answer) -> str:

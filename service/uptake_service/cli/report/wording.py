@@ -5,10 +5,12 @@ from datetime import datetime
 
 from uptake import Answer
 from uptake.answers import counts_shares
-from uptake.plots.style import MINUS
+from uptake.plots.style import MINUS, NEGLIGIBLE
 from uptake.times import form_of, unit_of
 from uptake.v1.forecast_pb2 import Band, Timing
 from uptake_service.cli.output import count
+
+YEARS = range(1800, 2200)
 
 
 class Wording:
@@ -31,6 +33,7 @@ class Wording:
         return "active users" if self.is_active else "adopters" if self.knows_people else "in total"
 
     def amount(self, value: float) -> str:
+        value = 0.0 if abs(value) < NEGLIGIBLE else value
         if self.is_share:
             shown = f"{count(100 * value)}%"
         elif self.knows_people:  # Fractions of a person matter only among a few.
@@ -65,9 +68,11 @@ class Wording:
 def when(time: str) -> str:
     match form_of(time):
         case "number":
-            return f"period {time}"
+            return time if time.isdigit() and int(time) in YEARS else f"period {time}"
         case "quarter":
             return f"{time[4:]} {time[:4]}"
+        case "week":
+            return f"week {int(time[6:])} of {time[:4]}"
         case "month":
             return f"{datetime.fromisoformat(f'{time}-01'):%b %Y}"
         case form:
