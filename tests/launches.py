@@ -13,7 +13,7 @@ from uptake_service.launch.settings import parse_settings
 from uptake_service.models.family import Work
 from uptake_service.tables.launch import read_launches
 from uptake_service.tables.network import read_network
-from uptake_service.tables.reader import read_table
+from uptake_service.tables.reader import AS_FOUND, read_table
 from uptake_service.tables.table import Table
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -27,16 +27,16 @@ def make_launches(settings=None, **tables):
         if name in settings:
             settings[name] = str(settings[name])
     settings = parse_settings(settings)
-    tables = {name: make_table(name, content) for name, content in tables.items()}
+    tables = {name: make_table(name, content, settings.reading(name)) for name, content in tables.items()}
     people, ties = tables.pop("people", None), tables.pop("ties", None)
     network = None if people is None and ties is None else read_network(people, ties, bool(settings.directed))
     return read_launches(tables, settings, network)
 
 
-def make_table(name, content):
+def make_table(name, content, reading=AS_FOUND):
     if isinstance(content, dict):
         return Table(name, pa.table(content))
-    return read_table(name, content.encode() if isinstance(content, str) else content)
+    return read_table(name, content.encode() if isinstance(content, str) else content, reading)
 
 
 def make_launch(settings=None, **tables):

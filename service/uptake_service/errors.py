@@ -25,6 +25,7 @@ def bad_setting(name: str, problem: str) -> InputError:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the closest known one, or the choice."""
     known = list(known)
-    if close := get_close_matches(word, known, n=1):
-        return f"did you mean {close[0]!r}?"
+    folded = {name.casefold(): name for name in known}
+    if close := get_close_matches(word.casefold(), folded, n=1):
+        return f"did you mean {folded[close[0]]!r}?"
     return f"known: {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}" if known else "there are none"

@@ -167,7 +167,7 @@ def test_a_launch_may_start_empty(client):
     assert (
         client.append(launch, {"series": {"time": ["2026-01", "2026-02"], "value": [1, 5]}}).observed_until == "2026-02"
     )
-    assert "clock changed" in client.append(launch, {"series": [{"time": "2025-12", "value": 0}]}).warnings[0]
+    assert "clock changed" in client.append(launch, {"series": [{"time": "2025-12", "value": 1}]}).warnings[0]
 
 
 def test_settings_can_be_replaced(client):

@@ -20,6 +20,7 @@ from uptake.settings import SettingsLike, as_settings
 from uptake.v1 import job_service_pb2 as jobs
 from uptake.v1 import launch_service_pb2 as launches
 from uptake.v1 import network_service_pb2 as networks
+from uptake.v1.check_pb2 import CheckResult
 from uptake.v1.forecast_service_pb2_grpc import ForecastServiceStub
 from uptake.v1.job_pb2 import Job
 from uptake.v1.job_service_pb2_grpc import JobServiceStub
@@ -109,6 +110,10 @@ class AsyncClient(Questions[AsyncCall]):
 
     async def get_launch(self, name: str) -> Launch:
         return await self._send(self._launches.GetLaunch, launches.GetLaunchRequest(name=name_of(name, "launches")))
+
+    async def check_launch(self, launch: str | Launch) -> CheckResult:
+        request = launches.CheckLaunchRequest(name=name_of(launch, "launches"))
+        return await self._send(self._launches.CheckLaunch, request)
 
     def list_launches(self) -> AsyncIterator[Launch]:
         return self._list(self._launches.ListLaunches, launches.ListLaunchesRequest(), "launches")

@@ -7,13 +7,14 @@ from typing import TypedDict
 from google.protobuf.duration_pb2 import Duration
 
 from uptake.data import LAUNCH_TABLES, NETWORK_TABLES, LaunchData, TableLike, chunks, whole
-from uptake.documents import Time, text_of
+from uptake.documents import Time, refusal, text_of
 from uptake.errors import bad_input
-from uptake.settings import as_settings
+from uptake.settings import SettingsLike, as_settings
 from uptake.v1.launch_service_pb2 import AppendObservationsRequest, CreateLaunchRequest
 from uptake.v1.network_service_pb2 import CreateNetworkRequest
 from uptake.v1.observations_pb2 import Observations
 from uptake.v1.resources_pb2 import Launch, Network
+from uptake.v1.settings_pb2 import Settings
 
 Tables = Observations | Mapping[str, TableLike]
 
@@ -30,6 +31,7 @@ class Batch(TypedDict, total=False):
     observed_until: Time | None
     network: str | Network | None
     request_id: str | None
+    settings: SettingsLike  # `read` and `tables`, for this batch's files alone.
 
 
 def name_of(resource: str | Launch | Network, collection: str) -> str:
@@ -48,17 +50,17 @@ def has_network(data: LaunchData) -> bool:
 def network_upload(
     data: LaunchData, network_id: str, ttl: float | None
 ) -> Callable[[], Iterator[CreateNetworkRequest]]:
-    contents = data.contents(NETWORK_TABLES)
+    contents, settings = data.contents(NETWORK_TABLES), as_settings(data.settings)
     first = CreateNetworkRequest(
         network_id=network_id.removeprefix("networks/"),
-        directed=as_settings(data.settings).directed,
+        directed=settings.directed,
         request_id=uuid.uuid4().hex,
         ttl=_duration(ttl),
     )
 
     def messages() -> Iterator[CreateNetworkRequest]:
         yield first
-        yield from (CreateNetworkRequest(chunk=chunk) for chunk in chunks(contents))
+        yield from (CreateNetworkRequest(chunk=chunk) for chunk in chunks(contents, settings))
 
     return messages
 
@@ -77,7 +79,7 @@ def launch_upload(
 
     def messages() -> Iterator[CreateLaunchRequest]:
         yield first
-        yield from (CreateLaunchRequest(chunk=chunk) for chunk in chunks(contents))
+        yield from (CreateLaunchRequest(chunk=chunk) for chunk in chunks(contents, first.settings))
 
     return messages
 
@@ -86,12 +88,16 @@ def append_request(launch: str | Launch, add: Tables | None, batch: Batch) -> Ap
     if unknown := set(batch) - Batch.__optional_keys__:
         raise TypeError(f"append() takes no argument {unknown.pop()!r}")
     until, network = batch.get("observed_until"), batch.get("network")
+    settings = as_settings(batch.get("settings"))
+    for field, _ in settings.ListFields():
+        if field.name not in ("read", "tables"):
+            raise refusal(field.name, "cannot be given with an append; only read and tables can")
     return AppendObservationsRequest(
         launch=name_of(launch, "launches"),
         request_id=batch.get("request_id") or uuid.uuid4().hex,
-        add=_observations(add),
-        correct=_observations(batch.get("correct")),
-        retract=_observations(batch.get("retract")),
+        add=_observations(add, settings),
+        correct=_observations(batch.get("correct"), settings),
+        retract=_observations(batch.get("retract"), settings),
         observed_until=None if until is None else text_of(until),
         network=name_of(network, "networks") if network else "",
     )
@@ -101,10 +107,10 @@ def _duration(seconds: float | None) -> Duration | None:
     return None if seconds is None else Duration(seconds=int(seconds), nanos=int(seconds % 1 * 1e9))
 
 
-def _observations(tables: Tables | None) -> Observations | None:
+def _observations(tables: Tables | None, settings: Settings) -> Observations | None:
     if tables is None or isinstance(tables, Observations):
         return tables
-    data = LaunchData({name: rows for name, rows in tables.items() if not isinstance(rows, list) or rows})
+    data = LaunchData({name: rows for name, rows in tables.items() if not isinstance(rows, list) or rows}, settings)
     if has_network(data):
         raise bad_input("UNKNOWN_TABLE", "people and ties cannot be appended; create a network, and name it")
-    return whole(data.contents(LAUNCH_TABLES))
+    return whole(data.contents(LAUNCH_TABLES), settings)

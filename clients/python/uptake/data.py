@@ -2,20 +2,28 @@
 
 import csv
 import io
+import numbers
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
 
-from uptake.documents import text_of
+from uptake.documents import refusal, suggestion, text_of
 from uptake.errors import bad_input
-from uptake.settings import SettingsLike, read_settings
+from uptake.settings import SettingsLike, as_settings, read_settings
 from uptake.v1.observations_pb2 import Observations, TableBytes
+from uptake.v1.reading_pb2 import Reading
+from uptake.v1.settings_pb2 import Settings
 
 NETWORK_TABLES = ("people", "ties")
 LAUNCH_TABLES = ("adoptions", "campaigns", "series", "degrees", "survey")
-SUFFIXES = ("csv", "tsv", "parquet", "arrow", "feather")
+TABLES = NETWORK_TABLES + LAUNCH_TABLES
+SETTINGS_FILE = "launch.toml"
+# The service goes by a file's content. It also says what to do with the last three.
+SUFFIX = re.compile(r"(csv|tsv|txt|xlsx|xlsm|parquet|arrow|feather)(\.gz)?|gz|(csv\.)?zip|xls|ods")
 CHUNK = 1 << 20
 
 
@@ -30,6 +38,10 @@ TableLike = str | PathLike[str] | bytes | ArrowTable | Mapping[str, Sequence[Any
 Content = Path | bytes
 
 
+class _WithPoints(bytes):
+    """CSV that this client wrote, whose numbers have a decimal point whatever the launch's files have."""
+
+
 @dataclass(frozen=True)
 class LaunchData:
     """Tables by the names of a launch folder's files, such as "ties", with the content of its `launch.toml`."""
@@ -40,9 +52,11 @@ class LaunchData:
 
     def contents(self, names: Sequence[str]) -> dict[str, Content]:
         for name in self.tables:
-            if name not in NETWORK_TABLES + LAUNCH_TABLES:
-                known = ", ".join(NETWORK_TABLES + LAUNCH_TABLES)
-                raise bad_input("UNKNOWN_TABLE", f"{name!r} is not a table of a launch; known: {known}")
+            if name not in TABLES:
+                raise bad_input("UNKNOWN_TABLE", f"{name!r} is not a table of a launch; {suggestion(name, TABLES)}")
+        # The service would refuse this too, but only after it had read the network without the setting.
+        for name in as_settings(self.settings).tables.keys() - set(TABLES):
+            raise refusal(f"tables.{name}", f"is unknown; {suggestion(name, TABLES)}")
         return {name: _content(name, self.tables[name]) for name in names if name in self.tables}
 
 
@@ -56,17 +70,44 @@ def read_launch(path: str | PathLike[str]) -> LaunchData:
         raise bad_input("BAD_FILE", f"{path}: no such file or folder")
     if not path.is_dir():
         return LaunchData({"series": path})
-    tables: dict[str, Path] = {}
+    found: dict[str, Path] = {}
     for file in sorted(path.iterdir()):
-        name, _, suffix = file.name.casefold().partition(".")
-        if name in NETWORK_TABLES + LAUNCH_TABLES and suffix in SUFFIXES:
-            if name in tables:
-                raise bad_input("BAD_FILE", f"{path} holds both {tables[name].name} and {file.name}; keep one")
-            tables[name] = file
-    settings = path / "launch.toml"
-    if not tables and not settings.exists():
-        raise bad_input("BAD_FILE", f"{path} holds no launch.toml, adoptions.csv, series.csv or other table")
-    return LaunchData(tables, read_settings(settings) if settings.exists() else None)
+        if name := SETTINGS_FILE if file.name.casefold() == SETTINGS_FILE else table_of_file(file):
+            if name in found:
+                raise bad_input("BAD_FILE", f"{path} holds both {found[name].name} and {file.name}; keep one")
+            found[name] = file
+    unread = unread_files(path)
+    for other in unread:
+        stem, _, suffix = other.casefold().partition(".")
+        names = {"launch": SETTINGS_FILE} if "toml" in suffix else {one: one for one in TABLES}
+        # A copy, such as "ties (1).csv", stands for its table too.
+        for close in get_close_matches(re.sub(r" ?\(\d+\)$", "", stem), names, n=1, cutoff=0.83):
+            if names[close] not in found:
+                meant = SETTINGS_FILE if close == "launch" else f"{close}.{suffix}"
+                raise bad_input("BAD_FILE", f"{path / other} would not be read; rename it {meant}, or move it away")
+    if not found:
+        others = f"; name each file after its table ({', '.join(TABLES)}), or give one file of series" if unread else ""
+        raise bad_input("BAD_FILE", f"{path} holds no launch.toml, adoptions.csv, series.csv or other table{others}")
+    settings = found.pop(SETTINGS_FILE, None)
+    return LaunchData(found, read_settings(settings) if settings else None)
+
+
+def table_of_file(path: Path) -> str | None:
+    """The table that a file is named after."""
+    name, _, suffix = path.name.casefold().partition(".")
+    return name if name in TABLES and SUFFIX.fullmatch(suffix) else None
+
+
+def unread_files(folder: Path) -> list[str]:
+    """The files of a launch folder that could be tables or settings, but are not named so."""
+    names = (file.name for file in sorted(folder.iterdir()) if not table_of_file(file)) if folder.is_dir() else ()
+    return [
+        name
+        for name in names
+        if (SUFFIX.fullmatch(name.casefold().partition(".")[2]) or re.search(r"\.toml(\.txt)?$", name.casefold()))
+        and name.casefold() != SETTINGS_FILE
+        and not name.startswith(("~$", "."))  # A spreadsheet's lock, and hidden files.
+    ]
 
 
 def as_data(data: DataLike) -> LaunchData:
@@ -80,22 +121,36 @@ def size_of(contents: Mapping[str, Content]) -> int:
     return sum(one.stat().st_size if isinstance(one, Path) else len(one) for one in contents.values())
 
 
-def chunks(contents: Mapping[str, Content]) -> Iterator[TableBytes]:
+def chunks(contents: Mapping[str, Content], settings: Settings) -> Iterator[TableBytes]:
     """Each table has at least one chunk, so that an empty file is reported rather than missed."""
     for name, content in contents.items():
         with content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as file:
-            yield TableBytes(table=name, data=file.read(CHUNK))
+            yield TableBytes(table=name, data=file.read(CHUNK), read=_reading(name, content, settings))
             while data := file.read(CHUNK):
                 yield TableBytes(table=name, data=data)
 
 
-def whole(contents: Mapping[str, Content]) -> Observations:
+def whole(contents: Mapping[str, Content], settings: Settings | None = None) -> Observations:
     return Observations(
         files=[
-            TableBytes(table=name, data=content.read_bytes() if isinstance(content, Path) else content)
+            TableBytes(
+                table=name,
+                data=content.read_bytes() if isinstance(content, Path) else content,
+                read=_reading(name, content, settings or Settings()),
+            )
             for name, content in contents.items()
         ]
     )
+
+
+def _reading(name: str, content: Content, settings: Settings) -> Reading | None:
+    reading = Reading()
+    reading.MergeFrom(settings.read)
+    if name in settings.tables:
+        reading.MergeFrom(settings.tables[name])
+    if isinstance(content, _WithPoints):
+        reading.decimal = "."
+    return reading if reading.ListFields() else None
 
 
 def _content(name: str, table: TableLike) -> Content:
@@ -122,11 +177,13 @@ def _content(name: str, table: TableLike) -> Content:
 
 
 def _csv(header: list[str], rows: Iterator[Sequence[Any]]) -> bytes:
-    text = io.StringIO()
+    text, cells = io.StringIO(), list(rows)
     writer = csv.writer(text)
     writer.writerow(header)
-    writer.writerows(["" if cell is None else text_of(cell) for cell in row] for row in rows)
-    return text.getvalue().encode()
+    writer.writerows(["" if cell is None else text_of(cell) for cell in row] for row in cells)
+    kinds = {type(cell) for row in cells for cell in row}
+    has_points = any(issubclass(kind, numbers.Number) and not issubclass(kind, numbers.Integral) for kind in kinds)
+    return (_WithPoints if has_points else bytes)(text.getvalue().encode())
 
 
 def _arrow(name: str, table: ArrowTable) -> bytes:

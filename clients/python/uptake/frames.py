@@ -49,6 +49,8 @@ def _times(texts: "pd.Series[str]") -> Any:
             return pd.PeriodIndex(texts, freq="M")
         case "quarter":
             return pd.PeriodIndex(texts, freq="Q")
+        case "week":
+            return pd.to_datetime(texts + "-1", format="%G-W%V-%u").dt.to_period("W")
         case _:
             return pd.to_datetime(texts, format="ISO8601")
 

@@ -1,6 +1,7 @@
 """A file of scenarios, or plain data shaped like its entries, as `Scenario` messages."""
 
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,9 @@ def read_scenarios(path: str | PathLike[str]) -> list[Scenario]:
     document = read_toml(Path(path))
     if set(document) != {"scenario"}:
         stray = "".join(f", not {name!r}" for name in list(document) if name != "scenario")
-        raise bad_input("BAD_SCENARIO", f"{path} must hold [[scenario]] tables{stray}")
+        close = any(get_close_matches(name.casefold(), ["scenario"]) for name in document if name != "scenario")
+        hint = "; did you mean 'scenario'?" if close else ""
+        raise bad_input("BAD_SCENARIO", f"{path} must hold [[scenario]] tables{stray}{hint}")
     return as_scenarios(list_of(document["scenario"]))
 
 
@@ -59,5 +62,9 @@ def _campaign(entry: Mapping[str, Any], fields: Mapping[str, object]) -> dict[st
             column: levels if isinstance(levels, Mapping) else {"levels": levels} for column, levels in segment.items()
         }
     values = dict(table_of(rest.pop("values", {}), "values"))
-    values |= {key: rest.pop(key) for key in list(rest) if key not in fields}
+    meant = [name for name in (*fields, "segment", "ids") if name not in entry and name not in rest]
+    for key in [key for key in rest if key not in fields]:
+        if close := get_close_matches(key, meant, n=1, cutoff=0.8):
+            raise refusal(key, f"is unknown; did you mean {close[0]!r}? For a column, write values = {{ {key} = ... }}")
+        values[key] = rest.pop(key)
     return {**rest, "values": values, "audience": audience or None}

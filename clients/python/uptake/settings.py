@@ -1,6 +1,7 @@
 """`launch.toml`, or plain data shaped like it, as a `Settings` message."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,13 @@ def _bounds(name: str, value: object) -> object:
     if isinstance(value, Mapping):
         return value
     if not isinstance(value, list | tuple) or len(value) != 2:
-        raise refusal(f"bounds.{name}", f"must be [lower, upper], not {value!r}")
+        close = get_close_matches(name.rpartition(".")[2], ["lower", "upper"], n=1)
+        problem = (
+            f"is unknown; did you mean {close[0]!r}?"
+            if close and "." in name
+            else f"must be [lower, upper], not {value!r}"
+        )
+        raise refusal(f"bounds.{name}", problem)
     return {"lower": value[0], "upper": value[1]}
 
 
@@ -43,6 +50,10 @@ def overridden(settings: Settings, overrides: Settings) -> Settings:
             merged.ClearField(field.name)  # type: ignore[arg-type]
         elif field.message_type and not field.is_repeated:
             for option, _ in value.ListFields():
-                getattr(merged, field.name).ClearField(option.name)
+                if not option.message_type:
+                    getattr(merged, field.name).ClearField(option.name)
     merged.MergeFrom(overrides)
+    for name in overrides.tables.keys() & settings.tables.keys():
+        merged.tables[name].CopyFrom(settings.tables[name])
+        merged.tables[name].MergeFrom(overrides.tables[name])
     return merged

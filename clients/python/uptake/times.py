@@ -4,12 +4,14 @@ import re
 from datetime import datetime, timedelta
 from typing import Literal
 
-Form = Literal["number", "month", "quarter", "date", "timestamp"]
+Form = Literal["number", "month", "quarter", "week", "date", "timestamp"]
 
 EPOCH = datetime(1970, 1, 1)
+FIRST_MONDAY = 4  # Days after it.
 _FORMS: dict[Form, re.Pattern[str]] = {
     "month": re.compile(r"\d{4}-\d\d"),
     "quarter": re.compile(r"\d{4}Q\d"),
+    "week": re.compile(r"\d{4}-W\d\d"),
     "date": re.compile(r"\d{4}-\d\d-\d\d"),
     "timestamp": re.compile(r"\d{4}-\d\d-\d\dT.+"),
 }
@@ -20,18 +22,20 @@ def form_of(time: str) -> Form:
 
 
 def reading(time: str) -> float:
-    """On the scale of durations: the number itself, months since year 0, or days since 1970."""
+    """On the scale of durations: the number itself, months or quarters since year 0, or weeks or days since 1970."""
     match form_of(time):
         case "number":
             return float(time)
         case "month":
             return 12 * int(time[:4]) + int(time[5:]) - 1
         case "quarter":
-            return 12 * int(time[:4]) + 3 * (int(time[5:]) - 1)
+            return 4 * int(time[:4]) + int(time[5:]) - 1
+        case "week":
+            return ((datetime.fromisoformat(time) - EPOCH).days - FIRST_MONDAY) / 7
         case _:
             return (datetime.fromisoformat(time).replace(tzinfo=None) - EPOCH) / timedelta(days=1)
 
 
 def unit_of(time: str) -> str:
     """What durations are counted in, in the singular."""
-    return {"number": "period", "month": "month", "quarter": "month"}.get(form_of(time), "day")
+    return {"number": "period", "month": "month", "quarter": "quarter", "week": "week"}.get(form_of(time), "day")

@@ -9,6 +9,7 @@ import { LaunchService } from "./gen/uptake/v1/launch_service_pb.js";
 import { NetworkService } from "./gen/uptake/v1/network_service_pb.js";
 
 export { Code, ConnectError } from "@connectrpc/connect";
+export * from "./gen/uptake/v1/check_pb.js";
 export * from "./gen/uptake/v1/fit_pb.js";
 export * from "./gen/uptake/v1/forecast_pb.js";
 export * from "./gen/uptake/v1/forecast_service_pb.js";
@@ -19,6 +20,7 @@ export * from "./gen/uptake/v1/launch_service_pb.js";
 export * from "./gen/uptake/v1/network_service_pb.js";
 export * from "./gen/uptake/v1/observations_pb.js";
 export * from "./gen/uptake/v1/question_pb.js";
+export * from "./gen/uptake/v1/reading_pb.js";
 export * from "./gen/uptake/v1/resources_pb.js";
 export * from "./gen/uptake/v1/settings_pb.js";
 

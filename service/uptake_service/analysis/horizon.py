@@ -7,7 +7,7 @@ import numpy as np
 from uptake_service import limits
 from uptake_service.arrays import Floats
 from uptake_service.errors import InputError
-from uptake_service.launch.clock import SLACK, Form
+from uptake_service.launch.clock import SLACK
 from uptake_service.launch.data import Launch
 
 
@@ -33,7 +33,7 @@ def row_times(launch: Launch, end: float, step: float | None) -> Floats:
     step = clock.period if step is None else step
     if not 0 < step < math.inf:
         raise InputError("BAD_STEP", f"the step must be above 0, not {step:g}")
-    grain = clock.resolution or float(clock.form in (Form.DATE, Form.MONTH))
+    grain = clock.resolution or float(clock.form.is_whole)
     if grain and not math.isclose(step / grain, round(step / grain), rel_tol=SLACK):
         raise InputError("BAD_STEP", f"the step, {step:g}, must be a multiple of the period, {grain:g}")
     steps = (end - launch.now) / step - SLACK

@@ -2,13 +2,16 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
 from uptake import LaunchData, read_launch
 from uptake.data import LAUNCH_TABLES, NETWORK_TABLES, TableLike
+from uptake.settings import as_settings, overridden
 from uptake_service.cli.connect import Connection, connect, connection_options
 from uptake_service.cli.output import print_json, printable
+from uptake_service.cli.overrides import setting_options
 
 PATH = click.Path(exists=True, allow_dash=True, path_type=Path)
 
@@ -24,6 +27,7 @@ PATH = click.Path(exists=True, allow_dash=True, path_type=Path)
 @click.option("--network", metavar="NAME", help="A stored network to use from now on.")
 @click.option("--request-id", help="Makes it safe to run the command again.")
 @click.option("--json", "as_json", is_flag=True, help="Print the response as JSON.")
+@setting_options()
 @connection_options
 def append(
     launch: str,
@@ -36,6 +40,7 @@ def append(
     network: str | None,
     request_id: str | None,
     as_json: bool,
+    settings: dict[str, Any],
     connection: Connection,
 ) -> None:
     """Add data to a launch on a server, all of it or none.
@@ -43,13 +48,16 @@ def append(
     PATHS are folders of tables, or files named after their table, such as adoptions-0305.csv; - is standard input.
     """
     if create and (len(paths) != 1 or table or correct or retract or until or request_id):
-        raise click.UsageError("--create takes one launch folder or file of series, and besides it only --network")
+        raise click.UsageError(
+            "--create takes one launch folder or file of series, and besides it only --network and --set"
+        )
     if not (paths or correct or retract or until or network):
         raise click.UsageError("give some files, or --until, --correct, --retract or --network")
     with connect(connection, private=False) as client:
         if create:
             data = read_launch(paths[0])
-            made = client.create_launch(LaunchData(data.tables, data.settings, network or ""), launch_id=launch)
+            merged = overridden(as_settings(data.settings), as_settings(settings))
+            made = client.create_launch(LaunchData(data.tables, merged, network or ""), launch_id=launch)
         else:
             added, corrected, retracted = (_tables(some, table) for some in (paths, correct, retract))
             response = client.append(
@@ -60,10 +68,13 @@ def append(
                 observed_until=until,
                 network=network,
                 request_id=request_id,
+                settings=settings,
             )
     outcome = made if create else response
     for warning in outcome.warnings:
         click.echo(printable(f"Warning: {warning}"), err=True)
+    for note in outcome.notes:
+        click.echo(printable(f"Note: {note}"), err=True)
     if as_json:
         print_json(outcome)
     else:

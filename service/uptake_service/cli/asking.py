@@ -18,18 +18,14 @@ from uptake.settings import as_settings, overridden
 from uptake.v1 import job_pb2
 from uptake_service.cli.connect import Connection, connect, connection_options
 from uptake_service.cli.output import count, printable
+from uptake_service.cli.overrides import setting_options
 
 SOME_FAILED = 3
 OPTIONS = (
     click.argument("path"),
-    click.option("--model", help="The model family.  [default: auto]"),
-    click.option("--until", "observed_until", metavar="TIME", help="Use no data after this time."),
-    click.option("--values", type=click.Choice(["cumulative", "new", "active"]), help="What a series holds."),
-    click.option("--runs", type=click.IntRange(1, 2**31 - 1), help="How many futures to simulate."),
-    click.option("--seed", type=click.IntRange(0, 2**64 - 1), help="One seed always gives one result."),
+    setting_options("model", "observed_until", "values", "runs", "seed"),
     click.option("--json", "as_json", is_flag=True, help="Print each result message as a line of JSON."),
 )
-OVERRIDES = ("model", "observed_until", "values", "runs", "seed")
 
 Ask = Callable[[Client, LaunchData | str, CallOptions], Call]
 
@@ -99,8 +95,7 @@ def question_command(function: Callable[..., None]) -> click.Command:
     """Makes a command whose function is given an `asker` and `as_json`."""
 
     @functools.wraps(function)
-    def with_asker(path: str, connection: Connection, **options: Any) -> None:
-        settings = {name: value for name in OVERRIDES if (value := options.pop(name)) is not None}
+    def with_asker(path: str, settings: dict[str, Any], connection: Connection, **options: Any) -> None:
         function(asker=Asker(path, settings, connection), **options)
 
     decorated = functools.reduce(lambda inner, option: option(inner), reversed(OPTIONS), connection_options(with_asker))

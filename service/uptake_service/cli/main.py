@@ -13,7 +13,7 @@ from uptake_service.errors import InputError
 from uptake_service.refusals import SetupError
 
 COMMANDS = (
-    *("fit", "forecast", "scenario", "target", "backtest", "synth"),
+    *("check", "fit", "forecast", "scenario", "target", "backtest", "synth"),
     *("append", "watch", "jobs"),
     *("serve", "worker", "health", "backup", "restore"),
 )

@@ -64,7 +64,8 @@ class Answering:
         if self._task.revision:
             return self._store.launches.load(self._task.revision)
         observations = Observations.FromString(self._task.inline.observations if self._task.inline else b"")
-        return read_launches(read_observations(observations), parse_settings(self._task.settings), None)
+        settings = parse_settings(self._task.settings)
+        return read_launches(read_observations(observations, settings), settings, None)
 
     def parts(self, first: int = 0) -> Iterator[tuple[int, list[JobEvent], bool]]:
         """From the part `first` on: its number, its events, and whether it is the last."""

@@ -1,28 +1,46 @@
 """The tables in an `Observations` message."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 
-from uptake.v1.observations_pb2 import Observations
+from uptake.v1.observations_pb2 import Observations, TableBytes
 from uptake_service import limits
 from uptake_service.errors import InputError, suggestion
+from uptake_service.jobs.messages import to_document
+from uptake_service.launch.origin import Origin
+from uptake_service.launch.settings import Reading, Settings, checked
+from uptake_service.tables.cells import standardise
 from uptake_service.tables.launch import LAUNCH_TABLES
-from uptake_service.tables.reader import read_table
+from uptake_service.tables.reader import AS_FOUND, read_table
 from uptake_service.tables.survey import COLUMNS as SURVEY_COLUMNS
 from uptake_service.tables.table import Table
 
+TYPED = Origin(decimal=".")
 
-def read_observations(message: Observations) -> dict[str, Table]:
-    tables = {
-        name: Table(name, pa.table({column: pa.array(cells, pa.string()) for column, cells in columns.items()}))
-        for name, columns in _typed(message).items()
-    }
+_is_plain = re.compile(r"\d{1,4}(\.\d+)?|\d{4}-\d\d(-\d\d)?", re.ASCII).fullmatch
+
+
+def read_observations(message: Observations, settings: Settings) -> dict[str, Table]:
+    tables = {}
+    for name, columns in _typed(message).items():
+        data = pa.table({column: pa.array(cells, pa.string()) for column, cells in columns.items()})
+        tables[name], reading = Table(name, data, origin=TYPED), settings.reading(name)
+        # The commonest call, one small series, is spared the search for unusual cells.
+        if not (reading == AS_FOUND and columns.keys() == {"time", "value"} and all(map(_is_plain, columns["time"]))):
+            standardise(tables[name], reading)
     for file in message.files:
         check_table_name(file.table, LAUNCH_TABLES, tables)
-        tables[file.table] = read_table(file.table, file.data)
+        tables[file.table] = read_table(file.table, file.data, reading_of(file, settings))
     return tables
+
+
+def reading_of(file: TableBytes, settings: Settings) -> Reading:
+    own = checked(to_document(file.read), Reading, "read", "read.")
+    own.check("read")
+    return own.over(settings.reading(file.table))
 
 
 def check_table_name(name: str, known: Sequence[str], taken: Mapping[str, object]) -> None:

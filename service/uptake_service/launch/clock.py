@@ -10,22 +10,29 @@ import numpy as np
 
 from uptake_service.arrays import Floats
 from uptake_service.errors import InputError
+from uptake_service.launch.spellings import DIGITS, period_of, standard_time
 
 EPOCH = datetime(1970, 1, 1)
+FIRST_MONDAY = date(1970, 1, 5)
 DAY = timedelta(days=1)
 SLACK = 1e-7  # Periods. Keeps 0.3 / 0.1 from landing in the period before.
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _MONTH = re.compile(r"(\d{4})-(0[1-9]|1[0-2])", re.ASCII)
+_QUARTER = re.compile(r"(\d{4})Q([1-4])", re.ASCII)
+_WEEK = re.compile(r"\d{4}-W\d\d", re.ASCII)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*", re.ASCII)
 
 
 class Form(Enum):
-    """How times are written. A reading is the number itself, months since year 0, or days since 1970."""
+    """How times are written. A reading is the number itself, quarters or months since year 0, or weeks or days since
+    1970."""
 
     NUMBER = "a number"
+    QUARTER = "a quarter"
     MONTH = "a month"
+    WEEK = "a week"
     DATE = "a date"
     TIMESTAMP = "a timestamp without a zone"
     ZONED = "a timestamp with a zone"
@@ -34,15 +41,39 @@ class Form(Enum):
     def is_timestamp(self) -> bool:
         return self in (Form.TIMESTAMP, Form.ZONED)
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it can name only whole days or longer periods."""
+        return self is not Form.NUMBER and not self.is_timestamp
+
 
 def read_time(text: str) -> tuple[Form, float]:
     """The form and reading of a time. Raises ValueError, with a message for the user."""
-    text = text.strip()
+    if found := _read(text := text.strip()):
+        return found
+    if DIGITS.match(text) and any(standard_time(text, order) for order in ("day_first", "month_first")):
+        raise ValueError(f"{text!r} does not say whether the day or the month is first; write it like 2026-03-05")
+    raise ValueError(f"{text!r} is not a time; write a number, 2026Q1, 2026-03, 2026-03-05 or 2026-03-05T14:30:00")
+
+
+def is_time(text: str) -> bool:
+    return bool(_read(text) or DIGITS.match(text))
+
+
+def _read(text: str) -> tuple[Form, float] | None:
+    return _read_standard(text) or (_read_standard(standard_time(text) or "") if len(text) < 80 else None)
+
+
+def _read_standard(text: str) -> tuple[Form, float] | None:
     try:
         if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
             return Form.NUMBER, float(text)
         if month := _MONTH.fullmatch(text):
             return Form.MONTH, int(month[1]) * 12 + int(month[2]) - 1
+        if quarter := _QUARTER.fullmatch(text):
+            return Form.QUARTER, int(quarter[1]) * 4 + int(quarter[2]) - 1
+        if _WEEK.fullmatch(text):
+            return Form.WEEK, (date.fromisoformat(text) - FIRST_MONDAY).days // 7
         if _DATE.fullmatch(text):
             return Form.DATE, (date.fromisoformat(text) - EPOCH.date()).days
         if _TIMESTAMP.fullmatch(text):
@@ -52,7 +83,7 @@ def read_time(text: str) -> tuple[Form, float]:
             return Form.ZONED, (moment.astimezone(UTC).replace(tzinfo=None) - EPOCH) / DAY
     except (ValueError, OverflowError):
         pass
-    raise ValueError(f"{text!r} is not a time; write a number, 2026-03, 2026-03-05 or 2026-03-05T14:30:00")
+    return None
 
 
 def write_time(form: Form, reading: float) -> str:
@@ -61,7 +92,12 @@ def write_time(form: Form, reading: float) -> str:
     if form is Form.MONTH:
         year, month = divmod(math.ceil(reading - SLACK), 12)
         return f"{year:04d}-{month + 1:02d}"
+    if form is Form.QUARTER:
+        year, quarter = divmod(math.ceil(reading - SLACK), 4)
+        return f"{year:04d}Q{quarter + 1}"
     try:
+        if form is Form.WEEK:
+            return period_of(FIRST_MONDAY + 7 * math.ceil(reading - SLACK) * DAY, "week")
         if form is Form.DATE:
             return (EPOCH + math.ceil(reading - SLACK) * DAY).date().isoformat()
         moment = EPOCH + timedelta(milliseconds=round(reading * 86_400_000))

@@ -1,10 +1,13 @@
 """A covariate as it came: numbers, or levels of text."""
 
+import unicodedata
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from uptake_service.arrays import Array, Codes, Flags, Floats
+from uptake_service.launch.origin import NO_FILE, Origin
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,9 @@ Column = Numbers | Levels
 class Fault:
     """Why a column may not be what it seems. It matters, and is raised, only if a model uses the column."""
 
-    reason: str  # MIXED_COLUMN: mostly numbers, with some text. CONFLICTING_TIES: two values for one tie.
+    # MIXED_COLUMN: mostly numbers, with some text. CONFLICTING_TIES: two values for one tie. AMBIGUOUS_FILE: numbers
+    # such as 1,234.
+    reason: str
     problem: str
     row: int
 
@@ -66,3 +71,25 @@ class Columns:
     table: str
     values: dict[str, Column]
     faults: dict[str, Fault]
+    origin: Origin = NO_FILE
+
+    def find(self, name: str) -> str:
+        """The column's name as the file has it, which may be in another case."""
+        return spelt_as(name, self.values)
+
+
+def lookalikes(labels: Iterable[str]) -> list[str]:
+    """The first few pairs of labels that may be one, typed in two ways."""
+    first: dict[str, str] = {}
+    pairs = [(first.setdefault(unicodedata.normalize("NFKC", one).casefold().rstrip("."), one), one) for one in labels]
+    return [f"{one!r} and {other!r}" for one, other in pairs if one != other][:3]
+
+
+def spelt_as(name: str, names: Collection[str]) -> str:
+    """The one of the names that differs from this one only in case, spaces and underscores, or else the name itself."""
+
+    def plain(text: str) -> str:
+        return text.casefold().replace(" ", "_")
+
+    alike = [] if name in names else [other for other in names if plain(other) == plain(name)]
+    return alike[0] if len(alike) == 1 else name

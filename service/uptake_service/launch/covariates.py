@@ -51,11 +51,12 @@ class Covariates:
         source = recipe.column or name
         if source != name and source in self.recipes:
             return self[source]
+        source = self.columns.find(source)
         if source not in self.columns.values:
             known = suggestion(source, {*self.columns.values, *self.recipes} - {source})
             raise InputError("UNKNOWN_COLUMN", f"not found; {known}", table=table, column=source)
         fault = self.columns.faults.get(source)
-        if fault and not (fault.reason == "MIXED_COLUMN" and (recipe.levels or recipe.prefix)):
+        if fault and not (fault.reason != "CONFLICTING_TIES" and (recipe.levels or recipe.prefix)):
             cure = f"; if it holds text, set covariates.{name}.levels = true" if fault.reason == "MIXED_COLUMN" else ""
             raise InputError(fault.reason, fault.problem + cure, table=table, row=fault.row, column=source)
         return self.columns.values[source]

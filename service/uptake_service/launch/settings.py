@@ -91,7 +91,7 @@ class Reading(Struct, frozen=True, forbid_unknown_fields=True):
             if name not in known:
                 raise bad_setting(f"{where}.columns.{name}", f"is unknown; {suggestion(name, known)}")
         try:
-            is_known = self.encoding is None or CODE_PAGE.fullmatch(codecs.lookup(self.encoding).name)
+            is_known = self.encoding is None or bool(CODE_PAGE.fullmatch(codecs.lookup(self.encoding).name))
         except (LookupError, ValueError):
             is_known = False
         if not is_known:
@@ -114,6 +114,15 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     read: Reading = Reading()
     tables: dict[str, Reading] = {}
     families: dict[str, dict[str, Any]] = {}  # Each family reads its own table, with `options`.
+
+    @property
+    def names(self) -> set[str]:
+        """The words in the models' options and in the recipes, among which are all the columns that are asked for."""
+        words = [word for one in self.covariates.values() for word in (one.column, one.same, one.apart)]
+        for options in self.families.values():
+            for value in options.values():
+                words += value if isinstance(value, list | tuple) else [value]
+        return {word for word in (*words, *self.covariates) if word and isinstance(word, str)}
 
     def reading(self, table: str) -> Reading:
         return self.tables[table].over(self.read) if table in self.tables else self.read

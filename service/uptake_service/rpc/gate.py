@@ -24,7 +24,19 @@ Observer = Callable[[str, str, float], None]  # Takes a call's method, its statu
 DOMAIN = "uptake"
 REQUEST_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
 # Any other method needs the right to write, so that one that is added later is not open by mistake.
-READING = ("Get", "List", "Follow", "Fit", "Predict", "Scenario", "Target", "Backtest", "Watch", "ServerReflection")
+READING = (
+    "Get",
+    "List",
+    "Check",
+    "Follow",
+    "Fit",
+    "Predict",
+    "Scenario",
+    "Target",
+    "Backtest",
+    "Watch",
+    "ServerReflection",
+)
 
 log = logging.getLogger(__name__)
 

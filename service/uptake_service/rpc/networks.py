@@ -7,6 +7,7 @@ from google.protobuf.empty_pb2 import Empty
 
 from uptake.v1 import network_service_pb2 as messages
 from uptake.v1.resources_pb2 import Network
+from uptake_service.launch.settings import Settings
 from uptake_service.rpc.backend import Backend
 from uptake_service.rpc.gate import Context
 from uptake_service.rpc.resources import network_message, page_of
@@ -27,7 +28,7 @@ class NetworkService:
         name = new_name("networks", first.network_id, first.request_id)
         if existing := await backend.lookup(self._networks.records.find, name):
             return network_message(same_request(existing, first.request_id))
-        tables = await receive(backend, first, requests, context, ("people", "ties"))
+        tables = await receive(backend, first, requests, context, ("people", "ties"), Settings())
         network = await backend.parse(
             read_network, tables.pop("people", None), tables.pop("ties", None), first.directed
         )

@@ -50,6 +50,7 @@ def network_message(record: NetworkRecord) -> Network:
         people_columns=record.people_columns,
         tie_columns=record.tie_columns,
         notes=record.notes,
+        warnings=record.warnings,
         create_time=_stamp(record.created),
         expire_time=_stamp(record.expires),
     )

@@ -66,7 +66,11 @@ def with_source(task: Task, request: Request, store: Store) -> Task:
 
 
 def with_overrides(revision: Revision, overrides: Settings) -> Revision:
-    return replace(revision, settings=_usable(overridden(Settings(**revision.settings), overrides)))
+    settings = _usable(overridden(Settings(**revision.settings), overrides))
+    for name in ("read", "tables"):
+        if settings.get(name) != revision.settings.get(name):
+            raise bad_setting(name, "is for files as they are uploaded or appended; a stored launch's are already read")
+    return replace(revision, settings=settings)
 
 
 def _usable(message: Settings) -> Document:

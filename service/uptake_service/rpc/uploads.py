@@ -9,8 +9,10 @@ from typing import IO, TypeVar
 
 from uptake.v1.launch_service_pb2 import CreateLaunchRequest
 from uptake.v1.network_service_pb2 import CreateNetworkRequest
+from uptake.v1.observations_pb2 import TableBytes
 from uptake_service.errors import InputError
-from uptake_service.jobs.observations import check_table_name
+from uptake_service.jobs.observations import check_table_name, reading_of
+from uptake_service.launch.settings import Reading, Settings
 from uptake_service.limits import Limit
 from uptake_service.refusals import disk_full
 from uptake_service.rpc.backend import Backend
@@ -36,19 +38,27 @@ async def first_of(requests: AsyncIterator[Request]) -> tuple[Request, float | N
 
 
 async def receive(
-    backend: Backend, first: Request, rest: AsyncIterator[Request], context: Context, known: Sequence[str]
+    backend: Backend,
+    first: Request,
+    rest: AsyncIterator[Request],
+    context: Context,
+    known: Sequence[str],
+    settings: Settings,
 ) -> dict[str, Table]:
     """The tables of an upload. They are spooled to files without a name, of which a crash leaves nothing."""
     limit, size = Limit("bytes in one upload", backend.capacity.upload), 0
     blobs = backend.store.blobs
     with ExitStack() as stack:
         files: dict[str, IO[bytes]] = {}
+        readings: dict[str, Reading] = {}
 
-        def spool(name: str, data: bytes) -> None:
+        def spool(chunk: TableBytes, data: bytes) -> None:
+            name = chunk.table
             if blobs.is_full():
                 raise disk_full()
             if name not in files:
                 check_table_name(name, known, files)
+                readings[name] = reading_of(chunk, settings)
                 files[name] = stack.enter_context(tempfile.TemporaryFile(dir=blobs.root.parent))
             files[name].write(data)
             files[name].flush()
@@ -58,18 +68,20 @@ async def receive(
             if request.HasField("chunk"):
                 data = request.chunk.data
                 limit.check(size := size + len(data), table=request.chunk.table)
-                await backend.change(spool, request.chunk.table, data)
+                await backend.change(spool, request.chunk, data)
             request = await anext(rest, None)
         # gRPC ends a stream that broke just as one that is complete, but only the second can be answered.
         await context.send_initial_metadata(())
         unpacked, tables = Limit("bytes, unpacked, of one uploaded table", limit.most), {}
         for name, file in files.items():
             # A call that is cancelled closes its own descriptor while the thread reads on.
-            tables[name] = await backend.parse(_read, name, os.fdopen(os.dup(file.fileno()), "rb"), unpacked)
+            tables[name] = await backend.parse(
+                _read, name, os.fdopen(os.dup(file.fileno()), "rb"), readings[name], unpacked
+            )
         return tables
 
 
-def _read(name: str, file: IO[bytes], unpacked: Limit) -> Table:
+def _read(name: str, file: IO[bytes], reading: Reading, unpacked: Limit) -> Table:
     with file:
         file.seek(0)
-        return read_table(name, Path(f"/dev/fd/{file.fileno()}"), unpacked)
+        return read_table(name, Path(f"/dev/fd/{file.fileno()}"), reading, unpacked)

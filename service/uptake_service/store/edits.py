@@ -12,19 +12,13 @@ from uptake_service.arrays import Flags
 from uptake_service.errors import InputError
 from uptake_service.launch.clock import read_time
 from uptake_service.launch.data import Launch
+from uptake_service.launch.origin import Origin
 from uptake_service.store.records import Document
 from uptake_service.store.segments import as_text, stacked
-from uptake_service.tables.series import HEADERS
+from uptake_service.tables.headers import REQUIRED, VALUE_HEADERS
 from uptake_service.tables.table import NO_NUMBER, Table
 
-REQUIRED = {
-    "adoptions": ("id", "time"),
-    "campaigns": ("start", "end"),
-    "series": ("time",),
-    "survey": ("time",),
-    "degrees": ("degree", "share"),
-}
-VALUE_COLUMNS = ("value", *HEADERS)
+NEEDED = {**REQUIRED, "series": ("time",), "survey": ("time",)}  # In every batch.
 FEW_STRANGERS = 4  # A batch this small may well hold only new customers.
 
 Key = tuple[object, ...]
@@ -38,6 +32,10 @@ class Change:
     observed_until: str | None = None
     network: str = ""
     settings: Document | None = None
+
+    @property
+    def origins(self) -> list[Origin]:
+        return [table.origin for part in (self.retract, self.correct, self.add) for table in part.values()]
 
 
 @dataclass(frozen=True)
@@ -57,39 +55,43 @@ def edit_tables(tables: Mapping[str, Table], change: Change) -> dict[str, Edited
             for part in (change.retract, change.correct, change.add)
         )
         if stored is None:
-            stored = Table(name, next(one for one in (add, correct, retract) if one is not None).data.slice(0, 0))
+            stored = next(one for one in (add, correct, retract) if one is not None).part(0, 0)
         kept = stored
         if retract is not None:
             kept = _without(kept, retract, by_time=True)
         if correct is not None:
             kept = _without(kept, correct, by_time=False)
-        arrivals = [one.require(REQUIRED[name]) for one in (correct, add) if one is not None]
-        new = stacked(arrivals) if arrivals else Table(name, stored.data.slice(0, 0))
+        arrivals = [one.require(NEEDED[name]) for one in (correct, add) if one is not None]
+        new = stacked(arrivals) if arrivals else stored.part(0, 0)
         edited[name] = Edited(stacked([kept, new]), new, len(kept) == len(stored))
     return edited
 
 
 def conformed(table: Table, stored: Table | None = None) -> Table:
     """As text, with its columns spelt as those of the stored table."""
-    spelling = {name: name for name in (*REQUIRED[table.name], "series")}
+    spelling = {name: name for name in (*NEEDED[table.name], "series")}
     if stored is not None:
         spelling |= {name.casefold(): name for name in stored.columns}
         if table.name == "series" and (value := _value_column(stored)):
             spelling["value"] = value
-            if (its := _value_column(table)) and its.casefold() not in ("value", value.casefold()):
-                problem = f"the launch's values are in a column {value!r}; name this one so, or 'value'"
-                raise InputError("BAD_HEADER", problem, table=table.name, column=its)
+            its = _value_column(table) or "value"
+            if VALUE_HEADERS[its.casefold()] not in (None, VALUE_HEADERS[value.casefold()]):
+                problem = (
+                    f"the launch's values are in a column {stored.origin.header(value)!r}; name this one so, or 'value'"
+                )
+                raise InputError("BAD_HEADER", problem, table=table.name, column=table.origin.header(its))
+            spelling[its.casefold()] = value
     exact = {*spelling.values(), *(stored.columns if stored is not None else ())}
     names = [name if name in exact else spelling.get(name.casefold(), name) for name in table.columns]
     for name in names:
         if names.count(name) > 1:
             raise InputError("BAD_HEADER", "stands twice in the header", table=table.name, column=name)
-    return as_text(Table(table.name, table.data.rename_columns(names), table.rows))
+    return as_text(Table(table.name, table.data.rename_columns(names), table.rows, table.origin))
 
 
 def _value_column(table: Table) -> str | None:
     folded = {name.casefold(): name for name in table.columns}
-    return next((folded[name] for name in VALUE_COLUMNS if name in folded), None)
+    return next((folded[name] for name in VALUE_HEADERS if name in folded), None)
 
 
 def _without(stored: Table, keys: Table, *, by_time: bool) -> Table:

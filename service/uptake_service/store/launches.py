@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 import msgspec
@@ -14,7 +14,8 @@ from redis.client import Pipeline
 from uptake_service.errors import InputError
 from uptake_service.launch.clock import read_time
 from uptake_service.launch.data import Launch
-from uptake_service.launch.settings import parse_settings
+from uptake_service.launch.origin import NO_FILE
+from uptake_service.launch.settings import Settings, parse_settings
 from uptake_service.models.registry import family
 from uptake_service.refusals import Refusal, not_found
 from uptake_service.store.blobs import Blobs
@@ -22,7 +23,7 @@ from uptake_service.store.catalogue import PREFIX, Records, alive, announce, ato
 from uptake_service.store.edits import Change, Edited, adoption_warnings, conformed, edit_tables, latest_observed
 from uptake_service.store.networks import Networks, same_request, users
 from uptake_service.store.records import Document, LaunchRecord, Receipt, Revision, digest
-from uptake_service.store.segments import read_segments, row_numbers, write_segments
+from uptake_service.store.segments import read_segments, write_segments
 from uptake_service.tables.launch import BadSeries, read_launches
 from uptake_service.tables.table import Table
 
@@ -41,7 +42,11 @@ class Launches:
         self.records = Records(redis, LaunchRecord, "launches/ID")
 
     def load(self, revision: Revision) -> Loaded:
-        return self._read(revision, self._tables(revision))
+        return self.load_with_tables(revision)[1]
+
+    def load_with_tables(self, revision: Revision) -> tuple[dict[str, Table], Loaded]:
+        tables = self._tables(revision)
+        return tables, self._read(revision, tables)
 
     def create(
         self,
@@ -73,7 +78,7 @@ class Launches:
                 name=name,
                 created=now,
                 expires=None if ttl is None else now + ttl,
-                revision=replace(revision, tables=stored),
+                revision=replace(revision, tables=stored, origins={its: table.origin for its, table in tables.items()}),
                 request=digest(request_id) if request_id else "",
                 **_summary(loaded),
             )
@@ -86,8 +91,8 @@ class Launches:
         self._blobs.delete_folder(folder)
         return same_request(entered, request_id)
 
-    def revise(self, name: str, change: Change, request_id: str, fingerprint: str) -> Receipt:
-        """Makes the next revision, unless a request with this id already has."""
+    def revise(self, name: str, read: Callable[[Settings], Change], request_id: str, fingerprint: str) -> Receipt:
+        """Makes the next revision, unless a request with this id already has. `read` is given the launch's settings."""
         request = digest(request_id or uuid.uuid4().hex)
         while True:
             current = self.records.get(name)
@@ -96,8 +101,11 @@ class Launches:
                 if receipt.fingerprint != fingerprint:
                     raise Refusal("ALREADY_EXISTS", "REQUEST_ID_REUSED", "this request id was used for another change")
                 return receipt
+            change = read(parse_settings(current.revision.settings))
             record, warnings = self._revised(current, change)
-            receipt = Receipt(fingerprint, record.revision.number, record.observed_until, warnings)
+            warnings = [*(warning for origin in change.origins for warning in origin.warnings), *warnings]
+            notes = tuple(note for origin in change.origins for note in origin.notes)
+            receipt = Receipt(fingerprint, record.revision.number, record.observed_until, warnings, notes)
             if self._commit(current, record, request, receipt):
                 return receipt
 
@@ -148,10 +156,14 @@ class Launches:
         for name, edit in edited.items():
             shared = before.tables.get(name, ()) if edit.only_added else ()
             stored[name] = write_segments(self._blobs, before.folder, _numbered_on(edit), shared)
-        return replace(current, revision=replace(revision, tables=stored), **summary), warnings
+        origins = {name: edit.table.origin for name, edit in edited.items()} | before.origins
+        return replace(current, revision=replace(revision, tables=stored, origins=origins), **summary), warnings
 
     def _tables(self, revision: Revision) -> dict[str, Table]:
-        return {name: read_segments(self._blobs, name, segments) for name, segments in revision.tables.items()}
+        return {
+            name: read_segments(self._blobs, name, segments, revision.origins.get(name, NO_FILE))
+            for name, segments in revision.tables.items()
+        }
 
     def _read(self, revision: Revision, tables: Mapping[str, Table]) -> Loaded:
         settings = parse_settings(revision.settings)
@@ -201,7 +213,7 @@ def _is_after(time: str, other: str) -> bool:
 
 def _numbered_on(edited: Edited) -> Table:
     """The table with its new rows numbered after the old."""
-    numbers = row_numbers(edited.table)[: len(edited.table) - len(edited.new)]
+    numbers = edited.table.row_numbers()[: len(edited.table) - len(edited.new)]
     following = (numbers[-1] if len(numbers) else 0) + 1 + np.arange(len(edited.new))
     return Table(edited.table.name, edited.table.data, np.concatenate([numbers, following]))
 
@@ -221,4 +233,8 @@ def _summary(loaded: Loaded) -> dict[str, Any]:
             "warnings": list(launch.warnings),
         }
     bad = [f"series {one.name!r}: {one.error}" for one in loaded if isinstance(one, BadSeries)]
-    return summary | {"warnings": bad[:MOST_WARNINGS]}
+    good = [one for one in loaded if isinstance(one, Launch)]
+    # What holds for all series, such as how their file was read.
+    notes = [note for one in good[:1] for note in one.notes if all(note in other.notes for other in good)]
+    warnings = [its for one in good[:1] for its in one.warnings if all(its in other.warnings for other in good)]
+    return summary | {"notes": notes, "warnings": warnings + bad[:MOST_WARNINGS]}

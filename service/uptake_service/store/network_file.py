@@ -3,11 +3,13 @@
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import msgspec
 import pyarrow as pa
 
 from uptake_service.arrays import Arrays, text_arrays
 from uptake_service.launch.columns import Column, Columns, Fault, Levels, Numbers
 from uptake_service.launch.network import Cache, Network
+from uptake_service.launch.origin import Origin
 from uptake_service.store.pack import open_pack, write_pack
 
 
@@ -20,7 +22,7 @@ def write_network(file: BinaryIO, network: Network) -> None:
         for name, column in columns.values.items():
             arrays[f"{columns.table}/{name}"] = column.values if isinstance(column, Numbers) else column.codes
             labels[name] = None if isinstance(column, Numbers) else column.labels
-        about[columns.table] = {"labels": labels, "faults": columns.faults}
+        about[columns.table] = {"labels": labels, "faults": columns.faults, "origin": columns.origin}
     write_pack(file, about, arrays)
 
 
@@ -32,7 +34,8 @@ def open_network(path: Path, cache: Cache) -> Network:
         for name, labels in about[table]["labels"].items():
             array = arrays[f"{table}/{name}"]
             values[name] = Numbers(array) if labels is None else Levels(array, tuple(labels))
-        return Columns(table, values, {name: Fault(**fault) for name, fault in about[table]["faults"].items()})
+        faults = {name: Fault(**fault) for name, fault in about[table]["faults"].items()}
+        return Columns(table, values, faults, msgspec.convert(about[table].get("origin", {}), Origin))
 
     buffers = [None, pa.py_buffer(arrays["ids.offsets"]), pa.py_buffer(arrays["ids.text"])]
     return Network(

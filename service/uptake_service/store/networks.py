@@ -67,6 +67,7 @@ class Networks:
             people_columns=list(network.people.values),
             tie_columns=list(network.ties.values),
             notes=list(network.notes),
+            warnings=network.people.origin.warnings + network.ties.origin.warnings,
             request=digest(request_id) if request_id else "",
         )
 

@@ -6,6 +6,8 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from uptake_service.launch.origin import Origin
+
 FORMAT = 1
 
 Document = dict[str, Any]  # Settings as plain data, with only what was set.
@@ -31,6 +33,7 @@ class NetworkRecord(Record, frozen=True):
     tie_columns: list[str]
     notes: list[str]
     request: str = ""  # A digest of the request id that created it.
+    warnings: tuple[str, ...] = ()
 
     @property
     def ref(self) -> NetworkRef:
@@ -53,6 +56,7 @@ class Revision(Struct, frozen=True):
     settings: Document
     tables: dict[str, list[Segment]]
     network: NetworkRef | None
+    origins: dict[str, Origin] = {}  # Of the file that each table began with.
 
     @property
     def owners(self) -> list[str]:
@@ -89,6 +93,7 @@ class Receipt(Struct, frozen=True):
     revision: int
     observed_until: str
     warnings: list[str]
+    notes: tuple[str, ...] = ()
 
 
 def digest(*parts: object) -> str:

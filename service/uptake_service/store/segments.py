@@ -6,8 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
+from msgspec.structs import replace
 
-from uptake_service.arrays import Ints
+from uptake_service.launch.origin import Origin
 from uptake_service.store.blobs import Blobs
 from uptake_service.store.records import FORMAT, Segment
 from uptake_service.tables.table import Table
@@ -15,29 +16,28 @@ from uptake_service.tables.table import Table
 SMALL = 256  # Rows. A smaller segment is not worth a file of its own.
 
 
-def row_numbers(table: Table) -> Ints:
-    return table.rows + np.arange(len(table)) if isinstance(table.rows, int) else table.rows
-
-
 def as_text(table: Table) -> Table:
     """Rows that came in different formats can be stacked once they are all text."""
-    columns = [table.ids(name) if name.casefold() == "id" else table.text(name) for name in table.columns]
-    return Table(table.name, pa.table(columns, names=table.columns), table.rows)
+    columns = [
+        table.ids(name) if (table.name, name) == ("adoptions", "id") else table.text(name) for name in table.columns
+    ]
+    return Table(table.name, pa.table(columns, names=table.columns), table.rows, table.origin)
 
 
 def stacked(tables: Sequence[Table]) -> Table:
-    """A column that some of them lack is empty there."""
+    """A column that some of them lack is empty there. Errors name columns as the last does."""
     if len(tables) == 1:
         return tables[0]
     data = pa.concat_tables([table.data for table in tables], promote_options="default")
-    return Table(tables[0].name, data, np.concatenate([row_numbers(table) for table in tables]))
+    origin = replace(tables[0].origin, headers=tables[-1].origin.headers)
+    return Table(tables[0].name, data, np.concatenate([table.row_numbers() for table in tables]), origin)
 
 
-def read_segments(blobs: Blobs, name: str, segments: Sequence[Segment]) -> Table:
+def read_segments(blobs: Blobs, name: str, segments: Sequence[Segment], origin: Origin) -> Table:
     parts = []
     for segment in segments:
         data = pa.ipc.open_file(pa.memory_map(str(blobs.path(segment.blob)))).read_all()
-        parts.append(Table(name, data.remove_column(0), np.asarray(data.column(0).to_numpy(), np.int64)))
+        parts.append(Table(name, data.remove_column(0), np.asarray(data.column(0).to_numpy(), np.int64), origin))
     return stacked(parts)
 
 
@@ -51,7 +51,7 @@ def write_segments(blobs: Blobs, folder: str, table: Table, stored: Sequence[Seg
     while kept and kept[-1].rows <= max(2 * fresh, SMALL):
         fresh += kept.pop().rows
     start = len(table) - fresh
-    data = table.data.slice(start).add_column(0, "", pa.array(row_numbers(table)[start:])).combine_chunks()
+    data = table.data.slice(start).add_column(0, "", pa.array(table.row_numbers()[start:])).combine_chunks()
 
     def write(file: BinaryIO) -> None:
         with pa.ipc.new_file(file, data.schema.with_metadata({"uptake.format": str(FORMAT)})) as writer:

@@ -1,5 +1,6 @@
 """The table of adoptions, matched to a network."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from uptake_service.launch.data import Adoptions
 from uptake_service.launch.network import Network
 from uptake_service.tables.table import Table
 
+RESPELT = "it differs from a known id only in leading zeros, separators or case, and ids must match as text"
+
 
 @dataclass(frozen=True)
 class Matched:
@@ -17,6 +20,12 @@ class Matched:
     network: Network | None  # With any newcomers.
     notes: list[str]
     warnings: list[str]
+
+
+def respellings(text: str) -> list[str]:
+    """What an id may have been before a spreadsheet or a data frame changed it."""
+    bare = re.sub(r"\.0$|(?<=\d)[,.\s](?=\d{3})", "", text)
+    return [text.upper(), text.lower(), f"{bare}.0", *(bare.lstrip("0").zfill(width) for width in range(1, 21))]
 
 
 def match_adoptions(table: Table, times: Floats, network: Network | None) -> Matched:
@@ -28,18 +37,20 @@ def match_adoptions(table: Table, times: Floats, network: Network | None) -> Mat
     else:
         people = network.find(ids)
         unknown = people < 0
+        others = respellings(ids[int(unknown.argmax())].as_py()) if unknown.any() else []
+        hint = f"; {RESPELT}" if others and (network.find(others) >= 0).any() else ""
         # A few new customers are normal; a majority means that the ids are of another system.
         if unknown.sum() > len(people) / 2 and (network.listed or unknown.all()):
             problem = "is not in the network; with most ids unknown, they do not seem to be this network's"
-            table.refuse(unknown, "ID_MISMATCH", "id", problem)
+            table.refuse(unknown, "ID_MISMATCH", "id", problem + hint)
         if unknown.any():
             strangers = ids.filter(pa.array(unknown)).dictionary_encode()
             people[unknown] = network.size + strangers.indices.to_numpy()
             joined = (
                 f"adoptions: {len(strangers.dictionary):,} adopters are not in the network, and join it without ties "
-                f"(the first in row {table.row(int(unknown.argmax()))})"
+                f"(the first in row {table.row(int(unknown.argmax()))}{hint})"
             )
-            (warnings if network.listed else notes).append(joined)
+            (warnings if network.listed or hint else notes).append(joined)
             network = network.joined_by(strangers.dictionary)
 
     order = np.lexsort((people, times))

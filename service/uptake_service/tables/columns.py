@@ -6,8 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from uptake_service import limits
 from uptake_service.arrays import Array
-from uptake_service.launch.columns import Column, Columns, Fault, Levels, Numbers
+from uptake_service.launch.columns import Column, Columns, Fault, Levels, Numbers, lookalikes
+from uptake_service.tables.numerals import Doubt, plain_numbers
 from uptake_service.tables.table import NO_NUMBER, Table, parse_numbers
 
 CODE = r"^0\d|^\d{16,}$"  # Digits that a number would not keep: a postcode's leading zero, a long account number.
@@ -15,50 +17,66 @@ CODE = r"^0\d|^\d{16,}$"  # Digits that a number would not keep: a postcode's le
 
 def read_columns(table: Table, besides: Collection[str]) -> Columns:
     """It uses up those columns of the table."""
-    values, faults = {}, {}
-    for name in table.columns:
-        if name not in besides:
-            values[name], fault = _read_column(table, name)
-            if fault:
-                faults[name] = fault
-            table.release(name)
-    return Columns(table.name, values, faults)
+    names = [name for name in table.columns if name not in besides]
+    values: dict[str, Column] = {}
+    texts, codes, faults = {}, {}, {}
+    for name in names:
+        if numbers := _typed_numbers(table.data[name]):
+            values[name] = numbers
+        else:  # Most columns repeat a few values, so each is examined once.
+            texts[name], codes[name] = _distinct(table, name)
+        table.release(name)
+    plain = plain_numbers(table, texts)
+    for name, distinct in texts.items():
+        values[name], fault = _read_column(table, distinct, plain.get(name, distinct), codes.pop(name))
+        if fault:
+            faults[name] = fault
+        elif isinstance(column := values[name], Levels):
+            warn_of_lookalikes(table, name, column.labels)
+    return Columns(table.name, {name: values[name] for name in names}, faults, table.origin)
 
 
-def _read_column(table: Table, name: str) -> tuple[Column, Fault | None]:
-    kind = table.data[name].type
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
-        values = np.asarray(table.data[name].to_numpy(), np.float64)
+def warn_of_lookalikes(table: Table, name: str, labels: Collection[str]) -> None:
+    if len(labels) <= limits.LEVELS.most and (pairs := lookalikes(labels)):
+        table.warn(f"in {name!r}, {pairs[0]} count as two levels")
+
+
+def _typed_numbers(column: pa.ChunkedArray) -> Numbers | None:
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        values = np.asarray(column.to_numpy(), np.float64)
         if not np.isinf(values).any():
-            return Numbers(values), None
+            return Numbers(values)
+    return None
 
-    # Most columns repeat a few values, so each is examined once.
-    distinct, codes = _distinct(table, name)
-    numbers = parse_numbers(distinct)
+
+def _read_column(
+    table: Table, distinct: pa.Array, plain: pa.Array | Doubt, codes: Array
+) -> tuple[Column, Fault | None]:
+    if isinstance(plain, Doubt):
+        index = int(np.argmax(codes == pc.index(distinct, plain.cell).as_py()))
+        return _levels(distinct, codes), Fault("AMBIGUOUS_FILE", plain.problem, table.row(index))
+    numbers = parse_numbers(pa.chunked_array([plain]))
     is_number = np.isfinite(numbers)
-    is_word = ~is_number & ~pc.is_in(distinct, pa.array(NO_NUMBER)).to_numpy()
-    if not is_word.any() and not pc.any(pc.match_substring_regex(distinct, CODE)).as_py():
+    is_word = ~is_number & ~pc.is_in(plain, pa.array(NO_NUMBER)).to_numpy(False)
+    if not is_word.any() and not pc.any(pc.match_substring_regex(plain, CODE)).as_py():
         return Numbers(numbers[codes]), None
-
     fault = None
     if is_word.any() and is_number[codes].sum() > is_word[codes].sum():
         index = int(is_word[codes].argmax())
         problem = f"{distinct[int(codes[index])].as_py()!r} is not a number, though most of the column is"
         fault = Fault("MIXED_COLUMN", problem, table.row(index))
-    elif (
-        is_word.any() and pc.all(pc.match_substring_regex(distinct.filter(is_word), r"^[+-]?\d[\d.]*,[\d,.]+$")).as_py()
-    ):
-        index = int(is_word[codes].argmax())
-        problem = f"{distinct[int(codes[index])].as_py()!r} has a comma; write numbers like 1234.5"
-        fault = Fault("MIXED_COLUMN", problem, table.row(index))
+    return _levels(distinct, codes), fault
+
+
+def _levels(distinct: pa.Array, codes: Array) -> Levels:
     order = pc.sort_indices(distinct).to_numpy()
-    order = order[pc.not_equal(distinct, "").to_numpy()[order]]
+    order = order[pc.not_equal(distinct, "").to_numpy(False)[order]]
     ranks = np.full(len(distinct), -1, np.int32)
     ranks[order] = np.arange(len(order))
-    return Levels(ranks[codes], tuple(distinct.take(order).to_pylist())), fault
+    return Levels(ranks[codes], tuple(distinct.take(order).to_pylist()))
 
 
-def _distinct(table: Table, name: str) -> tuple[pa.ChunkedArray, Array]:
+def _distinct(table: Table, name: str) -> tuple[pa.Array, Array]:
     """A column's different texts, and each row's position among them."""
     column = table.data[name]
     raw = (column if pa.types.is_string(column.type) else table.text(name)).dictionary_encode("encode").combine_chunks()
@@ -66,4 +84,4 @@ def _distinct(table: Table, name: str) -> tuple[pa.ChunkedArray, Array]:
     codes = raw.indices.to_numpy()
     if len(trimmed.dictionary) < len(trimmed):
         codes = trimmed.indices.to_numpy()[codes]
-    return pa.chunked_array([trimmed.dictionary]), codes
+    return trimmed.dictionary, codes

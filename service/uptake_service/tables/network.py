@@ -16,6 +16,7 @@ from uptake_service.arrays import Codes, text_arrays
 from uptake_service.errors import InputError
 from uptake_service.launch.columns import Columns, Fault, Numbers
 from uptake_service.launch.network import Network
+from uptake_service.tables.adoptions import RESPELT, respellings
 from uptake_service.tables.columns import read_columns
 from uptake_service.tables.table import Table
 
@@ -49,7 +50,7 @@ def read_network(people: Table | None, ties: Table | None, directed: bool) -> Ne
     ]
     (offsets, neighbours, rows, repeats), about_ties = in_threads(lambda task: task(), tasks, pa.cpu_count())
     about_ties = _with_conflicts(about_ties, ties, repeats, directed)
-    notes = []
+    notes = [*about_people.origin.notes, *about_ties.origin.notes]
     if loops := int(np.count_nonzero(sources == targets)):
         notes.append(f"ties: {loops:,} rows tie a person to themselves, and have no effect")
     if len(repeats):
@@ -90,7 +91,12 @@ def _listed_in(people: Table, ties: Table) -> tuple[pa.Array, Codes, Codes]:
 
     in_threads(look_up, range(0, len(ties), PART), pa.cpu_count())
     for end, found in zip(ENDS, positions, strict=True):
-        ties.refuse(found < 0, "UNKNOWN_ID", end, "is not in the table of people")
+        if (unknown := found < 0).any():
+            others = pa.array(
+                respellings(ties.part(first := int(unknown.argmax()), first + 1).ids(end)[0].as_py()), pa.large_string()
+            )
+            hint = f"; {RESPELT}" if (index.find(*text_arrays(others)) >= 0).any() else ""
+            ties.refuse(unknown, "UNKNOWN_ID", end, f"is not in the table of people{hint}")
     return ids, positions[0], positions[1]
 
 

@@ -43,6 +43,7 @@ def _spelt_out(name: str, table: pa.Table, limit: Limit) -> pa.Table:
                 size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
     limit.check(size, table=name)
     plain = [one.cast(one.type.value_type) if pa.types.is_dictionary(one.type) else one for one in table.columns]
+    plain = [one.cast(pa.string()) if one.type in (pa.large_string(), pa.string_view()) else one for one in plain]
     return pa.table(plain, names=table.column_names)
 
 

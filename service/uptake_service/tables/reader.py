@@ -1,116 +1,64 @@
-"""The one reader of uploaded bytes: CSV, Parquet or Arrow, told apart by their content."""
+"""The one reader of uploaded bytes. It tells formats apart by their content, and gives a table that no longer shows
+how its file was saved: the header, names, numbers and times are standard, and what was inferred is in its notes."""
 
-import codecs
 import csv
-import io
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
+from msgspec.structs import replace
 
 from uptake_service import limits
 from uptake_service.errors import InputError
+from uptake_service.launch.origin import Origin
+from uptake_service.launch.settings import Reading
+from uptake_service.tables import margins
+from uptake_service.tables.cells import standardise
+from uptake_service.tables.decoding import gunzipped
+from uptake_service.tables.delimited import read_delimited
+from uptake_service.tables.naming import split_header, with_names
 from uptake_service.tables.packed import read_arrow, read_parquet
+from uptake_service.tables.products import with_values
 from uptake_service.tables.table import Table
 
-HEAD = 1 << 20
-DELIMITERS = ",;\t"
-MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+AS_FOUND = Reading()
+GZIP, ZIP, OLD_OFFICE = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_table(name: str, content: Path | bytes, unpacked: limits.Limit = limits.UNPACKED) -> Table:
+def read_table(
+    name: str, content: Path | bytes, reading: Reading = AS_FOUND, unpacked: limits.Limit = limits.UNPACKED
+) -> Table:
     with pa.OSFile(str(content)) if isinstance(content, Path) else pa.BufferReader(content) as source:
-        head = source.read(HEAD)
+        is_gzip = source.read(2) == GZIP
         source.seek(0)
         try:
-            if head.startswith(b"PAR1"):
-                table = Table(name, read_parquet(name, source, unpacked))
-            elif head.startswith((b"ARROW1", b"\xff\xff\xff\xff")):
-                table = Table(name, read_arrow(name, source, head, unpacked))
-            else:
-                table = _read_csv(name, source, head)
+            table, is_grid = _parsed(name, gunzipped(name, source, unpacked) if is_gzip else source, reading, unpacked)
         except (pa.ArrowException, OSError, UnicodeError, csv.Error) as error:
             raise InputError("BAD_FILE", f"cannot be read: {error}", table=name) from None
-    return _without_empty_rows(_with_clean_header(table))
+    table.origin = replace(table.origin, format=table.origin.format + ", gzip" * is_gzip, decimal=reading.decimal)
+
+    if is_grid:
+        table, header = split_header(table, reading)
+        table = margins.without_repeated_headers(margins.without_empty_rows(table), header)
+        table = margins.without_margins(with_names(table, header, reading))
+        margins.check_short_rows(table)
+    else:
+        table = margins.without_margins(margins.without_empty_rows(with_names(table, table.columns, reading)))
+    standardise(table, reading)
+    return with_values(table, unpacked) if name == "series" else table
 
 
-def _read_csv(name: str, source: pa.NativeFile, head: bytes) -> Table:
-    encoding = next((codec for mark, codec in MARKS.items() if head.startswith(mark)), "utf8")
-    text = head.decode(encoding, "replace").removeprefix("\ufeff")
-    if not text.strip():
-        raise InputError("BAD_FILE", "is empty; it needs at least a header", table=name)
-    if "\0" in text:
-        raise InputError("BAD_FILE", "is not CSV in UTF-8 or marked UTF-16, nor Parquet or Arrow", table=name)
-    lines = io.StringIO(text, newline="")
-    blank, first = next((number, line) for number, line in enumerate(lines) if line.strip())
-    delimiter = max(DELIMITERS, key=lambda candidate: len(next(csv.reader([first], delimiter=candidate))))
-    header = next(csv.reader([first], delimiter=delimiter))
-    limits.COLUMNS.check(len(header), table=name)
-    if len(head) < HEAD and not lines.read().strip():
-        return Table(name, pa.table([pa.array([], pa.string())] * len(header), names=header), blank + 2)
-    ragged: list[pyarrow.csv.InvalidRow] = []
+def _parsed(name: str, source: pa.NativeFile, reading: Reading, limit: limits.Limit) -> tuple[Table, bool]:
+    """The file's rows, and whether the header is still among them."""
+    head = source.read(1024)
+    source.seek(0)
+    if head.startswith(b"PAR1"):
+        return Table(name, read_parquet(name, source, limit), origin=Origin("Parquet")), False
+    if head.startswith((b"ARROW1", b"\xff\xff\xff\xff")):
+        return Table(name, read_arrow(name, source, head, limit), origin=Origin("Arrow")), False
+    if head.startswith(ZIP):
+        from uptake_service.tables.workbook import read_workbook  # openpyxl is slow to load.
 
-    def stop_at(row: pyarrow.csv.InvalidRow) -> str:
-        ragged.append(row)
-        return "error"
-
-    def read(carefully: bool) -> pa.Table:
-        # Bytes throughout: ids and postcodes must never pass through a guessed type.
-        source.seek(0)
-        columns = [str(position) for position in range(len(header))]
-        return pyarrow.csv.read_csv(
-            source if encoding == "utf8" else pa.BufferReader(source.read().decode(encoding).encode()),
-            pyarrow.csv.ReadOptions(column_names=columns, skip_rows=blank + 1, use_threads=not carefully),
-            pyarrow.csv.ParseOptions(
-                delimiter=delimiter,
-                ignore_empty_lines=False,
-                newlines_in_values=carefully or '"' in text,
-                invalid_row_handler=stop_at if carefully else None,
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(columns, pa.binary())),
-        )
-
-    try:
-        data = read(carefully=False)
-    except pa.ArrowInvalid:
-        try:
-            data = read(carefully=True)  # Only a single thread knows row numbers.
-        except pa.ArrowInvalid:
-            if not ragged:
-                raise
-            problem = f"has {ragged[0].actual_columns} cells, but the header has {len(header)}"
-            raise InputError("BAD_ROW", problem, table=name, row=ragged[0].number) from None
-    return _decoded(Table(name, data.rename_columns(header), blank + 2))
-
-
-def _decoded(table: Table) -> Table:
-    columns = []
-    for name, column in zip(table.columns, table.data.columns, strict=True):
-        try:
-            columns.append(column.cast(pa.string()))
-        except pa.ArrowInvalid:
-            cells = (cell.as_py() for cell in column)
-            index = next(i for i, cell in enumerate(cells) if cell.decode(errors="ignore").encode() != cell)
-            raise table.error("BAD_ENCODING", index, name, "is not UTF-8; save the file as CSV UTF-8") from None
-    return Table(table.name, pa.table(columns, names=table.columns), table.rows)
-
-
-def _with_clean_header(table: Table) -> Table:
-    limits.COLUMNS.check(len(table.columns), table=table.name)
-    names = [name.strip() or f"column {position + 1}" for position, name in enumerate(table.columns)]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError("BAD_HEADER", "stands twice in the header", table=table.name, column=name)
-    return Table(table.name, table.data.rename_columns(names), table.rows)
-
-
-def _without_empty_rows(table: Table) -> Table:
-    empty = np.ones(len(table), np.bool_)
-    for column in table.data.columns:
-        blank = pc.equal(column, "").fill_null(True) if pa.types.is_string(column.type) else column.is_null()
-        empty &= blank.to_numpy()
-        if not empty.any():
-            return table
-    return table.take(np.flatnonzero(~empty))
+        return read_workbook(name, source, reading, limit), True
+    if head.startswith(OLD_OFFICE):
+        raise InputError("BAD_FILE", "is an old xls workbook, or has a password; save it as xlsx or CSV", table=name)
+    return read_delimited(name, source, reading, limit), True

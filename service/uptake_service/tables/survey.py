@@ -5,10 +5,11 @@ import numpy as np
 from uptake_service.arrays import Floats
 from uptake_service.launch.clock import Clock
 from uptake_service.launch.data import Survey
+from uptake_service.launch.settings import TABLE_COLUMNS
 from uptake_service.tables.table import Table
 from uptake_service.tables.timing import model_times
 
-COLUMNS = ("time", "ties", "adopted_before", "received", "given", "adopted_during")
+COLUMNS = TABLE_COLUMNS["survey"]
 
 
 def read_survey(table: Table, clock: Clock) -> Survey:

@@ -1,18 +1,24 @@
 """A table whose errors can name their row and column."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from msgspec.structs import replace
 
-from uptake_service.arrays import Array, Floats, Ints
-from uptake_service.errors import InputError, suggestion
-from uptake_service.launch.clock import Form, read_time
+from uptake_service.arrays import Array, Flags, Floats, Ints
+from uptake_service.errors import InputError
+from uptake_service.launch.clock import Form, is_time, read_time
+from uptake_service.launch.columns import spelt_as
+from uptake_service.launch.origin import NO_FILE, Origin
+from uptake_service.launch.settings import TABLE_COLUMNS
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 NO_NUMBER = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL")
+UNNAMED = "column "  # With its position, the name of a column that has no header.
 
 
 @dataclass
@@ -21,6 +27,7 @@ class Table:
     data: pa.Table
     # The number by which the user knows each row, or just the first of consecutive ones. A CSV's header is row 1.
     rows: Ints | int = 1
+    origin: Origin = NO_FILE
 
     def __len__(self) -> int:
         return int(self.data.num_rows)
@@ -32,13 +39,46 @@ class Table:
     def row(self, index: int) -> int:
         return int(self.rows + index if isinstance(self.rows, int) else self.rows[index])
 
+    def row_numbers(self) -> Ints:
+        return self.rows + np.arange(len(self)) if isinstance(self.rows, int) else self.rows
+
     def take(self, indices: Array) -> "Table":
         rows = self.rows + indices if isinstance(self.rows, int) else self.rows[indices]
-        return Table(self.name, self.data.take(pa.array(indices, pa.int64())), rows)
+        return Table(self.name, self.data.take(pa.array(indices, pa.int64())), rows, self.origin)
 
     def part(self, start: int, stop: int) -> "Table":
         rows = self.rows + start if isinstance(self.rows, int) else self.rows[start:stop]
-        return Table(self.name, self.data.slice(start, stop - start), rows)
+        return Table(self.name, self.data.slice(start, stop - start), rows, self.origin)
+
+    def without(self, indices: Array) -> "Table":
+        """`indices` rise. Unless they are many, no cell is copied."""
+        if not len(indices) or indices[0] == len(self) - len(indices):
+            return self.part(0, len(self) - len(indices))
+        kept = np.ones(len(self), np.bool_)
+        kept[indices] = False
+        if len(indices) > 100:
+            data = self.data.filter(kept)
+        else:
+            starts, stops = [0, *(indices + 1).tolist()], [*indices.tolist(), len(self)]
+            data = pa.concat_tables(self.data.slice(a, b - a) for a, b in zip(starts, stops, strict=True))
+        return Table(self.name, data, self.row_numbers()[kept], self.origin)
+
+    def put(self, name: str, cells: pa.ChunkedArray) -> None:
+        self.data = self.data.set_column(self.columns.index(name), name, cells)
+
+    def respell(self, name: str, old: pa.Array, new: pa.Array) -> None:
+        """Each cell that is among `old` becomes the same one of `new`."""
+        self.put(name, pc.coalesce(pc.take(new, pc.index_in(self.data[name], old)), self.data[name]))
+
+    def note(self, text: str) -> None:
+        self.origin = replace(self.origin, notes=(*self.origin.notes, f"{self.name}: {text}"))
+
+    def warn(self, text: str) -> None:
+        self.origin = replace(self.origin, warnings=(*self.origin.warnings, f"{self.name}: {text}"))
+
+    def remember(self, headers: Mapping[str, str]) -> None:
+        """Errors will name these columns as the file does."""
+        self.origin = replace(self.origin, headers={**self.origin.headers, **headers})
 
     def release(self, name: str) -> None:
         """Drops a column that has been read, as the text of a large table takes more memory than all else."""
@@ -46,7 +86,7 @@ class Table:
         pa.default_memory_pool().release_unused()
 
     def error(self, reason: str, index: int, column: str, problem: str) -> InputError:
-        return InputError(reason, problem, table=self.name, row=self.row(index), column=column)
+        return InputError(reason, problem, table=self.name, row=self.row(index), column=self.origin.header(column))
 
     def refuse(self, wrong: Array, reason: str, column: str, problem: str) -> None:
         """Raises for the first row that is wrong, quoting its cell before the problem."""
@@ -63,12 +103,41 @@ class Table:
                 continue
             folded = [column.casefold() for column in columns]
             if folded.count(name) != 1:
-                raise InputError(
-                    "MISSING_COLUMN", f"not found; {suggestion(name, columns)}", table=self.name, column=name
-                )
+                raise InputError("MISSING_COLUMN", self._absence(name), table=self.name, column=name)
             columns[folded.index(name)] = name
         self.data = self.data.rename_columns(columns)
         return self
+
+    def spelt_like(self, names: Iterable[str]) -> "Table":
+        """With these names for the columns that differ from one only in case."""
+        columns = self.columns
+        spelling = {spelt_as(name, columns): name for name in sorted(names, key=lambda name: (name in columns, name))}
+        if not spelling:
+            return self.part(0, len(self))
+        own = TABLE_COLUMNS[self.name]
+        renamed = [column if column in own else spelling.get(column, column) for column in columns]
+        table = Table(self.name, self.data.rename_columns(renamed), self.rows, self.origin)
+        table.remember({new: old for new, old in zip(renamed, columns, strict=True) if new != old})
+        return table
+
+    def _absence(self, name: str) -> str:
+        headers = [self.origin.header(column) for column in self.columns]
+        if any(map(is_time, headers)):
+            return (
+                f"not found, and the first row looks like data; add a header, or set tables.{self.name}.header = false"
+            )
+        free = [column for column in self.columns if column not in TABLE_COLUMNS[self.name]]
+        if not free:
+            return f"not found; the header has only {', '.join(map(repr, headers))}"
+        likely = (get_close_matches(name, free, n=1, cutoff=0.7) or free)[0]
+        listed = ", ".join(map(repr, headers[:12])) + (", ..." if len(headers) > 12 else "")
+        return f'not found among {listed}; name it, as in tables.{self.name}.columns.{name} = "{likely}"'
+
+    def blanks(self, name: str) -> Flags:
+        column = self.data[name]
+        if not pa.types.is_string(column.type):
+            return np.asarray(column.is_null().to_numpy())
+        return np.asarray(~(pc.binary_length(_trimmed(column)).to_numpy() > 0))
 
     def text(self, name: str) -> pa.ChunkedArray:
         """A column as text without surrounding spaces; an empty cell is ''."""
@@ -87,7 +156,8 @@ class Table:
             column = column.cast(pa.string())
         except pa.ArrowException:
             raise InputError("BAD_COLUMN", f"cannot hold {column.type}", table=self.name, column=name) from None
-        return pc.utf8_trim_whitespace(column.fill_null("") if column.null_count else column)
+        column = column.fill_null("") if column.null_count else column
+        return _trimmed(column)
 
     def ids(self, name: str) -> pa.ChunkedArray:
         if pa.types.is_floating(self.data[name].type):
@@ -128,6 +198,23 @@ class Table:
                 raise self.error("BAD_TIME", int(np.argmax(codes == code)), name, str(error)) from None
             readings.append(reading)
         return first, np.array(readings, np.float64)[codes]
+
+
+def text_bytes(column: pa.ChunkedArray) -> Iterator[Array]:
+    """The bytes of each chunk of a string column that has any. NumPy goes through them far faster than any search."""
+    for chunk in column.chunks:
+        if len(chunk):
+            _, offsets, characters = chunk.buffers()
+            start, stop = np.frombuffer(offsets, np.int32)[[chunk.offset, chunk.offset + len(chunk)]]
+            if stop > start:
+                yield np.frombuffer(characters, np.uint8)[start:stop]
+
+
+def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A long column is not copied unless it may have a space."""
+    if len(column) > 1000 and all(ord(" ") < piece.min() <= piece.max() <= 127 for piece in text_bytes(column)):
+        return column
+    return pc.utf8_trim_whitespace(column)
 
 
 def parse_numbers(text: pa.ChunkedArray) -> Floats:

@@ -1,6 +1,7 @@
 """Infers a launch's clock from its times and settings."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,9 @@ from uptake_service.launch.clock import Clock, Form, read_time
 from uptake_service.launch.settings import Settings
 from uptake_service.tables.table import Table
 
+# The last time at which a series had yet to leave zero, and the first at which it had. Either may be infinite.
+Zeros = tuple[float, float]
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -20,12 +24,16 @@ class Timing:
     warnings: tuple[str, ...]
 
 
-def infer_timing(settings: Settings, form: Form | None, readings: Floats) -> Timing:
-    """`readings` are the times of everything observed, in that form. There may be none."""
+def infer_timing(settings: Settings, form: Form | None, readings: Floats, zeros: Sequence[Zeros] = ()) -> Timing:
+    """`readings` are the times of everything observed, in that form. There may be none. `zeros` has an entry for each
+    table or series that they are from."""
     launched = _bound("launched_at", settings.launched_at)
     until = _bound("observed_until", settings.observed_until)
     bounds = [bound for bound in (launched, until) if bound]
     form = form or (bounds[0][0] if bounds else Form.NUMBER)
+    for name, bound in (("launched_at", launched), ("observed_until", until)):
+        if bound and not Clock(form, 0, 0).reads(bound[0]):
+            raise InputError("BAD_TIME", f"setting {name!r} {another_form(bound[0], form)}")
     notes, warnings = [], []
 
     resolution = settings.resolution
@@ -36,7 +44,7 @@ def infer_timing(settings: Settings, form: Form | None, readings: Floats) -> Tim
         notes.append("times name whole periods (resolution = 1)" if resolution else "times are exact (resolution = 0)")
         if form.is_timestamp and whole and len(readings) > 1:
             warnings.append("every time is midnight; if they are really dates, set resolution = 1")
-    elif form in (Form.DATE, Form.MONTH) and resolution != round(resolution):
+    elif form.is_whole and resolution != round(resolution):
         raise bad_setting("resolution", f"must be a whole number where a time is {form.value}")
 
     if launched:
@@ -45,6 +53,14 @@ def infer_timing(settings: Settings, form: Form | None, readings: Floats) -> Tim
         origin = 0.0
     elif len(readings):
         origin = float(readings.min())
+        if (
+            resolution
+            and origin < (start := _after_zeros(zeros, resolution, until[1] if until else math.inf)) < math.inf
+        ):
+            origin = start
+            notes.append(
+                "series: the zeros at the start are taken to be from before the launch; if not, set launched_at"
+            )
         if form.is_timestamp and resolution:
             origin = math.floor(origin / min(resolution, 1)) * min(resolution, 1)
     else:
@@ -52,8 +68,6 @@ def infer_timing(settings: Settings, form: Form | None, readings: Floats) -> Tim
     clock = Clock(form, resolution, origin)
     if settings.launched_at is None:
         notes.append(f"launched_at = {clock.label(resolution)}")
-    else:
-        clock.start(settings.launched_at, "setting 'launched_at'")  # Refuses another form.
 
     if settings.observed_until is None:
         now = max(float(clock.ends(readings.max())), 0.0) if len(readings) else 0.0
@@ -65,6 +79,13 @@ def infer_timing(settings: Settings, form: Form | None, readings: Floats) -> Tim
     return Timing(clock, now, tuple(notes), tuple(warnings))
 
 
+def _after_zeros(zeros: Sequence[Zeros], resolution: float, until: float) -> float:
+    """The first period in which something may have been sold; infinite if nothing has been."""
+    begun = [(last, first) for last, first in zeros if math.isfinite(first) and first <= until]
+    starts = (min(last + resolution, first) if math.isfinite(last) else first for last, first in begun)
+    return min(starts, default=math.inf)
+
+
 def _bound(name: str, text: str | None) -> tuple[Form, float] | None:
     try:
         return None if text is None else read_time(text)
@@ -72,9 +93,20 @@ def _bound(name: str, text: str | None) -> tuple[Form, float] | None:
         raise InputError("BAD_TIME", f"setting {name!r}: {error}") from None
 
 
+def another_form(form: Form, expected: Form) -> str:
+    """The problem with a time that is not in the launch's form, and the setting that may mend it."""
+    forms, cure = {form, expected}, ""
+    has_days = Form.DATE in forms or form.is_timestamp or expected.is_timestamp
+    if has_days and Form.NUMBER in forms:
+        cure = '; if the numbers are a spreadsheet\'s dates, set read.dates = "spreadsheet"'
+    elif has_days and (periods := forms & {Form.WEEK, Form.MONTH, Form.QUARTER}):
+        cure = f'; to take the dates in files as periods, set read.period = "{periods.pop().name.lower()}"'
+    return f"is {form.value}, but a time of this launch is {expected.value}{cure}"
+
+
 def model_times(table: Table, column: str, clock: Clock, *, starts: bool = False) -> Floats:
     """The ends, or the starts, of the periods that a column names."""
     form, readings = table.times(column)
     if form and not clock.reads(form):
-        raise table.error("BAD_TIME", 0, column, f"is {form.value}, but a time of this launch is {clock.form.value}")
+        raise table.error("BAD_TIME", 0, column, another_form(form, clock.form))
     return clock.starts(readings) if starts else clock.ends(readings, form)

@@ -1,0 +1,59 @@
+"""The options that override `launch.toml`."""
+
+import functools
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., None]
+
+OPTIONS = {
+    "model": click.option("--model", help="The model family.  [default: auto]"),
+    "observed_until": click.option("--until", "observed_until", metavar="TIME", help="Use no data after this time."),
+    "values": click.option("--values", type=click.Choice(["cumulative", "new", "active"]), help="What a series holds."),
+    "runs": click.option("--runs", type=click.IntRange(1, 2**31 - 1), help="How many futures to simulate."),
+    "seed": click.option("--seed", type=click.IntRange(0, 2**64 - 1), help="One seed always gives one result."),
+}
+ANY_SETTING = click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Any setting of launch.toml, such as read.dates=day_first.",
+)
+
+
+def setting_options(*names: str) -> Callable[[Command], Command]:
+    """Adds `--set` and the named options, and passes them to the command as `settings`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_settings(assignments: tuple[str, ...], **options: Any) -> None:
+            settings: dict[str, Any] = {}
+            for assignment in assignments:
+                _assign(settings, assignment)
+            settings |= {name: value for name in names if (value := options.pop(name)) is not None}
+            command(settings=settings, **options)
+
+        added = [*(OPTIONS[name] for name in names), ANY_SETTING]
+        return functools.reduce(lambda wrapped, option: option(wrapped), reversed(added), with_settings)
+
+    return decorate
+
+
+def _assign(settings: dict[str, Any], assignment: str) -> None:
+    """The value is TOML, or else text, which then needs no quotes."""
+    name, sign, text = map(str.strip, assignment.partition("="))
+    if not name or not sign:
+        raise click.BadParameter(f"{assignment!r} is not NAME=VALUE", param_hint="--set")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text
+    *tables, key = name.split(".")
+    for table in tables:
+        if not isinstance(settings := settings.setdefault(table, {}), dict):
+            raise click.BadParameter(f"{table!r} is set both as a value and as a table", param_hint="--set")
+    settings[key] = value
