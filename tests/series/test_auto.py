@@ -16,18 +16,19 @@ ADOPTIONS = "id,time\na,1\nb,2\n"
 
 def chosen(launch):
     result = fit_launch(launch, Work()).result
-    assert any(note.startswith(f"auto chose {result.model}, as ") for note in result.notes)
+    what = "a blend " if result.model == "auto" else f"{result.model}, as "
+    assert any(note.startswith(f"auto chose {what}") for note in result.notes)
     return result.model
 
 
 @pytest.mark.parametrize("kind", ["cumulative", "new"])
 @pytest.mark.parametrize("model", ["bass", "gompertz"])
-def test_the_backtest_finds_the_curve_behind_the_data(model, kind):
+def test_with_a_pinned_market_a_backtest_finds_the_curve_behind_the_data(model, kind):
     totals = true_curve(model, TIMES) + np.random.default_rng(0).uniform(0, 3, 20)
     values = totals if kind == "cumulative" else np.diff(totals, prepend=0)
-    launch = series_launch("auto", TIMES, values, values=kind)
-    assert chosen(launch) == model
-    assert np.array_equal(means(launch, horizon=3), means(series_launch(model, TIMES, values, values=kind), horizon=3))
+    ours, named = (series_launch(name, TIMES, values, values=kind, fixed={"m": 5000}) for name in ("auto", model))
+    assert chosen(ours) == model
+    assert np.array_equal(means(ours, horizon=3), means(named, horizon=3))
 
 
 @pytest.mark.parametrize(
@@ -35,15 +36,19 @@ def test_the_backtest_finds_the_curve_behind_the_data(model, kind):
     [
         ("bass", {"fixed": {"q": 0.3}}, {"series": SERIES}),
         ("bass", {"fixed": TRUTHS["bass"]}, {}),
-        ("bass", {}, {"series": SERIES | {"price": 100.0 - TIMES}}),
+        ("auto", {}, {"series": SERIES}),
+        ("auto", {}, {"series": SERIES | {"price": 100.0 - TIMES}}),
+        ("bass", {"fixed": {"m": 5000}}, {"series": SERIES | {"price": 100.0 - TIMES}}),
         ("weibull", {"bounds": {"shape": {"lower": 1}}}, {"series": SERIES}),
         ("shifted_gompertz", {"fixed": TRUTHS["shifted_gompertz"]}, {"degrees": DEGREES}),
-        ("churn", {"values": "active"}, {"series": SERIES}),
+        ("auto", {"values": "active"}, {"series": SERIES}),
+        ("churn", {"values": "active", "fixed": {"m": 5000}}, {"series": SERIES}),
+        ("churn", {"values": "active"}, {"series": SERIES | {"total": 1.1 * SERIES["value"]}}),
         ("churn", {"fixed": TRUTHS["churn"]}, {}),
         ("graph_bass", {}, {"series": SERIES, "degrees": DEGREES}),
         ("graph_bass", {"fixed": TRUTHS["graph_bass"]}, {"degrees": DEGREES}),
         ("graph_bass", {"graph_bass": POISSON}, {"series": SERIES}),
-        ("gompertz", {}, {"adoptions": ADOPTIONS}),
+        ("auto", {}, {"adoptions": ADOPTIONS}),
     ],
 )
 def test_tables_pins_and_values_decide(model, settings, tables):

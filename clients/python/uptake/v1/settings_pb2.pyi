@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from uptake.v1 import auto_settings_pb2 as _auto_settings_pb2
 from uptake.v1 import churn_settings_pb2 as _churn_settings_pb2
 from uptake.v1 import curve_settings_pb2 as _curve_settings_pb2
 from uptake.v1 import graph_bass_settings_pb2 as _graph_bass_settings_pb2
@@ -138,6 +139,7 @@ class Settings(_message.Message):
     CHURN_FIELD_NUMBER: _builtins.int
     HIDDEN_NETWORK_FIELD_NUMBER: _builtins.int
     SURVEY_FIELD_NUMBER: _builtins.int
+    AUTO_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model family. The default is "auto"."""
     launched_at: _builtins.str
@@ -191,6 +193,8 @@ class Settings(_message.Message):
     def hidden_network(self) -> _hidden_network_settings_pb2.HiddenNetworkSettings: ...
     @_builtins.property
     def survey(self) -> _survey_settings_pb2.SurveySettings: ...
+    @_builtins.property
+    def auto(self) -> _auto_settings_pb2.AutoSettings: ...
     def __init__(
         self,
         *,
@@ -214,10 +218,11 @@ class Settings(_message.Message):
         churn: _churn_settings_pb2.ChurnSettings | None = ...,
         hidden_network: _hidden_network_settings_pb2.HiddenNetworkSettings | None = ...,
         survey: _survey_settings_pb2.SurveySettings | None = ...,
+        auto: _auto_settings_pb2.AutoSettings | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "churn", b"churn", "curve", b"curve", "directed", b"directed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "read", b"read", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "auto", b"auto", "churn", b"churn", "curve", b"curve", "directed", b"directed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "read", b"read", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "values", b"values"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "bounds", b"bounds", "churn", b"churn", "covariates", b"covariates", "curve", b"curve", "directed", b"directed", "fixed", b"fixed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "products", b"products", "read", b"read", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "tables", b"tables", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_launched_at", b"_launched_at", "_model", b"_model", "_observed_until", b"_observed_until", "_resolution", b"_resolution", "_runs", b"_runs", "_seed", b"_seed", "_values", b"_values", "auto", b"auto", "bounds", b"bounds", "churn", b"churn", "covariates", b"covariates", "curve", b"curve", "directed", b"directed", "fixed", b"fixed", "graph_bass", b"graph_bass", "hidden_network", b"hidden_network", "launched_at", b"launched_at", "model", b"model", "network", b"network", "observed_until", b"observed_until", "products", b"products", "read", b"read", "resolution", b"resolution", "runs", b"runs", "seed", b"seed", "survey", b"survey", "tables", b"tables", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
     _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015

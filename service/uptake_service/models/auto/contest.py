@@ -1,4 +1,4 @@
-"""Picks a curve for a plain series, by backtest."""
+"""Picks a curve that has the parameters that the settings pin or bound; by backtest if several do."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def pick_curve(launch: Launch) -> tuple[str, str]:
         return rivals[0].name, "its parameters are pinned or bounded"
     series = only_series(launch, "auto")
     count = len(series.times) if series else 0
-    cuts = {seen for share in SHARES_SEEN if FEWEST_SEEN <= (seen := int(share * count))}
+    cuts = {seen for share in SHARES_SEEN if (seen := int(share * count)) >= FEWEST_SEEN}
     if series is None or not cuts:
         return ("bass" if not (count or names) else rivals[0].name), "the series is too short for a backtest"
     errors = {model.name: _error(launch, series, model, sorted(cuts)) for model in rivals}

@@ -2,6 +2,7 @@
 
 from uptake_service.errors import InputError
 from uptake_service.launch.data import Launch
+from uptake_service.models.churn.rules import USUAL_TOTAL
 from uptake_service.models.curves.marketing import marketing_columns
 
 NETWORK_TERMS = {"viral", "external", "window"}
@@ -28,11 +29,14 @@ def evident_family(launch: Launch) -> tuple[str, str] | None:
         return "churn", "its parameters are pinned or bounded"
     if (launch.degrees is not None or has_network) and terms & {"alpha", "beta"} and "b" not in terms:
         return "graph_bass", "its parameters are pinned or bounded"
-    if any(one.kind == "active" for one in series) and terms <= {"m", "p", "q"}:
-        return "churn", "the values are active users"
-    if launch.degrees is not None and terms <= {"m"}:
+    if active := [one for one in series if one.kind == "active"]:
+        if terms and terms <= {"m", "p", "q"}:
+            return "churn", "the values are active users, and its parameters are pinned or bounded"
+        if not terms and USUAL_TOTAL in map(str.casefold, active[0].columns):
+            return "churn", "there are both active and total users"
+    elif launch.degrees is not None and terms <= {"m"}:
         return "graph_bass", "there is a table of degrees"
-    if series and (columns := marketing_columns(launch, series[0])):
+    if terms and series and (columns := marketing_columns(launch, series[0])):
         return "bass", f"it can use {' and '.join(columns)}"
     if not (series or terms or launch.adoptions is not None):
         raise InputError("NO_DATA", "there is nothing to fit: give adoptions or a series, or pin a model's parameters")

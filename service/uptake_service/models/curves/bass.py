@@ -28,7 +28,7 @@ def innovators(p: Floats, q: Floats, share: float | Floats) -> Floats:
     return np.asarray(share * np.log1p(odds) / odds)
 
 
-def _model(launch: Launch, columns: Columns, scenario: Scenario = NO_CHANGE) -> Model:
+def bass_model(launch: Launch, columns: Columns, scenario: Scenario = NO_CHANGE) -> Model:
     if not (columns or scenario.set_columns or scenario.scale_columns):
         return PLAIN
     effects = [
@@ -44,7 +44,7 @@ class BassFamily:
     def fit(self, launch: Launch, work: Work, previous: Fit | None = None) -> Fit:
         series = only_series(launch, "bass")
         columns = marketing_columns(launch, series)
-        model = _model(launch, columns)
+        model = bass_model(launch, columns)
 
         def describe(draws: Floats) -> Findings:
             m, p, q = draws[:, 0], draws[:, 1], draws[:, 2]
@@ -73,7 +73,7 @@ class BassFamily:
 
     def forecaster(self, launch: Launch, fit: Fit, outlook: Outlook, work: Work) -> Forecaster:
         series, scenario = only_series(launch, "bass"), outlook.scenario
-        model = _model(launch, marketing_columns(launch, series), scenario)
+        model = bass_model(launch, marketing_columns(launch, series), scenario)
         multipliers = {"p": scenario.advertising, "q": scenario.virality}
         # An effect applies to the whole history of its column, so only p and q can change part-way.
         later = changed_coefficients(fit.state["draws"][:, 1:], PLAIN.coefficients, scenario, multipliers)

@@ -32,6 +32,7 @@ class Model:
     starts: int = 24
     polished: int = 3  # How many of the best starts are followed downhill.
     held: Mapping[str, float] = field(default_factory=dict)  # Values for what the data could never identify.
+    pairs: int = PAIRS
 
 
 @dataclass(frozen=True)
@@ -87,14 +88,14 @@ class Optimum:
         return count * self.log_variance + self.free * math.log(count)
 
     def bootstrap(self, work: Work) -> Estimate:
-        observed, space = self.observed, self.space
+        observed, space, pairs = self.observed, self.space, self.model.pairs
         chances = self._kernel.weigh(self.x, space.centres, space.widths, observed.tops)
         # A pair costs less than the search did. The draws are the same however they are split between calls.
         size = max(1, int(SECONDS_PER_CALL / max(self._seconds, 1e-6)))
         parts = []
-        for first in range(0, PAIRS, size):
-            work.progress("bootstrapping", 2 * first, 2 * PAIRS)
-            parts.append(self._kernel.draw(first, min(size, PAIRS - first), self._seed))
+        for first in range(0, pairs, size):
+            work.progress("bootstrapping", 2 * first, 2 * pairs)
+            parts.append(self._kernel.draw(first, min(size, pairs - first), self._seed))
         draws, kinds, sigmas, misses = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         least, most = space.market_range
         draws[:, 0] = draws[:, 0] * observed.unit if least < most else self.best[0]

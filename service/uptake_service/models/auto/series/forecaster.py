@@ -1,0 +1,91 @@
+"""Paths with the blend's quantiles, under the plan and a scenario."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from uptake_service.arrays import Floats, Ints
+from uptake_service.launch.clock import SLACK
+from uptake_service.models.auto.series.blend import Blend
+from uptake_service.models.auto.series.curves import LEAST_SHARE
+from uptake_service.models.auto.series.history import History
+from uptake_service.models.auto.series.signals import recent_growth
+from uptake_service.models.family import Paths, Sample
+from uptake_service.models.series.forecaster import RUNS
+
+CELLS_PER_BLOCK = 500_000
+LEAST_GAIN = 1e-9  # Of the last level. Where the curve gains less, a change does nothing.
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a plan or a scenario does to the first curve's draws: shares of the last level, shaped (draws, times)."""
+
+    before: Floats
+    after: Floats
+    row: int  # The last time that it leaves alone.
+
+    def applied(self, paths: Floats, draws: Ints, history: History) -> Floats:
+        """Scales each path as its draw is scaled: active users by their level, and a total by its gain."""
+        before, after = (shares[:, self.row :].take(draws, axis=0) for shares in (self.before, self.after))
+        changed, later = paths.copy(), paths[:, self.row :]
+        if history.active:
+            changed[:, self.row :] *= (after + LEAST_SHARE) / (before + LEAST_SHARE)
+            return changed
+        ratios = (after - after[:, :1] + LEAST_GAIN) / (before - before[:, :1] + LEAST_GAIN)
+        gains = np.maximum.accumulate(later - later[:, :1], axis=1)
+        # What a change has brought forward stays sold, even as the ratio falls back.
+        changed[:, self.row :] += np.maximum.accumulate(gains * ratios, axis=1) - gains
+        return changed
+
+
+class BlendForecaster:
+    """Each block of runs spans the whole distribution, so few runs give steady quantiles."""
+
+    runs = RUNS
+
+    def __init__(self, blend: Blend, times: Floats, changes: list[Change]) -> None:
+        self._blend, self._times, self._changes = blend, times, changes
+        self.block = RUNS * max(1, CELLS_PER_BLOCK // (RUNS * len(times)))
+
+    def draw(self, runs: range, seed: int) -> Sample:
+        history = self._blend.history
+        ahead = self._times > history.end + SLACK * history.spacing
+        smooth = np.full((len(runs), len(self._times)), history.level)
+        if ahead.any():
+            smooth[:, ahead] = self._blend.ranked(self._times[ahead], runs, seed)
+        noisy = self._shuffled(smooth, np.random.default_rng([seed, runs.start]))
+        for change in self._changes:
+            # A path that gains more is paired with a draw that gains more.
+            order = np.argsort(change.before[:, -1] - change.before[:, 0], kind="stable")
+            draws = order[((np.arange(len(runs)) + 0.5) * len(order) / len(runs)).astype(np.intp)]
+            smooth, noisy = (change.applied(paths, draws, history) for paths in (smooth, noisy))
+        return Sample([Paths(noisy, smooth, "active" if history.active else "cumulative")])
+
+    def _shuffled(self, smooth: Floats, random: np.random.Generator) -> Floats:
+        """The same levels at each time, dealt out so that a path's steps are as uneven as the history's."""
+        history = self._blend.history
+        steps, periods = np.diff(smooth), np.diff(self._times) / history.spacing
+        errors = history.jitter * random.standard_normal(steps.shape)
+        if history.falls:
+            steps = steps + errors * history.level * np.sqrt(periods)
+        else:
+            usual = max(recent_growth(history) * history.spacing / history.step, history.jitter, LEAST_GAIN)
+            steps = steps * np.maximum(1 + errors / usual / np.sqrt(np.maximum(periods, 1)), 0)
+        order = np.argsort(smooth[:, :1] + np.cumsum(steps, axis=1), axis=0, kind="stable")
+        noisy = smooth.copy()
+        np.put_along_axis(noisy[:, 1:], order, smooth[:, 1:], axis=0)
+        return noisy if history.falls else np.maximum.accumulate(noisy, axis=1)
+
+
+@dataclass(frozen=True)
+class StillForecaster:
+    """For a series that ends at zero."""
+
+    times: Floats
+    measure: str
+    runs: int = RUNS
+    block: int = RUNS
+
+    def draw(self, runs: range, seed: int) -> Sample:
+        return Sample([Paths(np.zeros((len(runs), len(self.times))), None, self.measure)])

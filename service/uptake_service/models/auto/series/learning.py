@@ -1,0 +1,115 @@
+"""Finds the lessons that would have forecast some examples best, by the pinball loss of log growth."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+
+from uptake_service.analysis.bands import LEVELS
+from uptake_service.arrays import Floats
+from uptake_service.models.auto.series.examples import SIGNALS, Examples
+from uptake_service.models.auto.series.lessons import LARGEST, TERMS, TREND_TABLES, Lessons
+from uptake_service.models.auto.series.trend import Trend, curve_weights
+
+Loss = Callable[[Floats], tuple[float, Floats]]  # With its gradient.
+Terms = list[tuple[str, str]]
+
+SHAPE = len(TERMS["shape"])
+TREND_TERMS = [(table, term) for table in (*TREND_TABLES, "shape") for term in TERMS[table]]
+TRUST_TERMS = [("trust", term) for term in TERMS["trust"]]
+PLACES = tuple(np.array([(TREND_TABLES.index(table), SIGNALS.index(term)) for table, term in TREND_TERMS[:-SHAPE]]).T)
+ROUNDING = 0.01  # Of the loss's corner, so that it has a gradient.
+PULL = 2.0  # Towards the starting numbers: a few launches should move them only a little.
+NARROWEST = 0.003  # In logs. A band counts as at least this wide.
+FOLDS = 5
+
+
+def learn(examples: Examples, start: Lessons, for_trust: Examples | None = None) -> Lessons:
+    """First the trend, then how far to trust the curves beside it, which may be learned from other examples."""
+    lessons = _descend(trend_loss(examples), start, TREND_TERMS)
+    return _descend(trust_loss(for_trust or examples, lessons), lessons, TRUST_TERMS)
+
+
+def held_out_losses(launches: Sequence[Examples], start: Lessons) -> tuple[float, float]:
+    """The mean pinball loss of two or more launches under `start`, and under what the other launches teach."""
+    before = after = 0.0
+    for fold in range(min(FOLDS, len(launches))):
+        held = Examples.joined(launches[fold::FOLDS])
+        others = Examples.joined([one for place, one in enumerate(launches) if place % FOLDS != fold])
+        before, after = before + _blend_loss(held, start), after + _blend_loss(held, learn(others, start))
+    weight = len(LEVELS) * sum(float(one.weights.sum()) for one in launches)
+    return before / weight, after / weight
+
+
+def trend_loss(examples: Examples) -> Loss:
+    def loss(numbers: Floats) -> tuple[float, Floats]:
+        trend = _trend(examples, numbers)
+        total, slopes = _pinball((trend.median - examples.outcomes)[..., None] + trend.offsets, examples.weights)
+        shift = slopes.sum(axis=2)
+        low, high = -slopes[..., 0] * trend.below, slopes[..., 4] * trend.above
+        lower = low * trend.tails[0] - slopes[..., 1] * trend.below
+        upper = high * trend.tails[1] + slopes[..., 3] * trend.above
+        fading = trend.rate * examples.horizons * np.exp(-trend.fade * examples.horizons) - trend.median
+        by_score = np.array([part.sum(axis=1) for part in (shift * trend.median, shift * fading, lower, upper)])
+        by_power = np.exp(numbers[-SHAPE:-2]) * [(lower * trend.reach).sum(), (upper * trend.reach).sum()]
+        by_tail = (trend.tails - 1) * [low.sum(), high.sum()]
+        return total, np.concatenate(((by_score @ examples.signals)[PLACES], by_power, by_tail))
+
+    return loss
+
+
+def trust_loss(examples: Examples, lessons: Lessons, relative: bool = True) -> Loss:
+    """Errors count `relative` to the width of the bands, or else a launch that has settled would hardly count."""
+    trend = _trend(examples, _numbers(lessons, TREND_TERMS)).quantiles(examples.noise)
+    widths = np.where(examples.consulted[..., None], examples.curves[..., 4] - examples.curves[..., 0], np.inf)
+    typical = np.sqrt((widths.min(axis=1) + NARROWEST) * (trend[..., 4] - trend[..., 0] + NARROWEST))[..., None]
+    scale, floors = typical if relative else 1.0, examples.floors[:, None]
+    departures = examples.curves - trend[:, None]
+
+    def loss(numbers: Floats) -> tuple[float, Floats]:
+        shares = curve_weights(np.where(examples.consulted, examples.curve_signals @ numbers, -np.inf))
+        blend = trend + np.einsum("ec,echl->ehl", shares, departures)
+        total, slopes = _pinball((np.maximum(blend, floors) - examples.outcomes[..., None]) / scale, examples.weights)
+        by_share = np.einsum("ehl,echl->ec", slopes * (blend > floors) / scale, departures)
+        by_score = shares * (by_share - (shares * by_share).sum(axis=1, keepdims=True))
+        return total, np.einsum("ec,ect->t", by_score, examples.curve_signals)
+
+    return loss
+
+
+def _blend_loss(examples: Examples, lessons: Lessons) -> float:
+    return trust_loss(examples, lessons, relative=False)(_numbers(lessons, TRUST_TERMS))[0]
+
+
+def _trend(examples: Examples, numbers: Floats) -> Trend:
+    tables = np.zeros((len(TREND_TABLES), len(SIGNALS)))
+    tables[PLACES] = numbers[:-SHAPE]
+    scores = (tables @ examples.signals.T)[..., None]
+    return Trend.at(examples.horizons, examples.recent[:, None], scores, numbers[-SHAPE:])
+
+
+def _pinball(excess: Floats, importance: Floats) -> tuple[float, Floats]:
+    """The loss of quantiles that exceed their outcomes by so much, and its slope in each."""
+    size, tilt = np.sqrt(excess * excess + ROUNDING**2), 0.5 - np.array(LEVELS)
+    importance = importance[..., None]
+    return float((importance * (size / 2 + tilt * excess)).sum()), importance * (excess / size / 2 + tilt)
+
+
+def _numbers(lessons: Lessons, terms: Terms) -> Floats:
+    return np.array([lessons[table][term] for table, term in terms])
+
+
+def _descend(loss: Loss, start: Lessons, terms: Terms) -> Lessons:
+    origin = _numbers(start, terms)
+
+    def pulled(numbers: Floats) -> tuple[float, Floats]:
+        total, gradient = loss(numbers)
+        moves = numbers - origin
+        return total + PULL * float(moves @ moves), gradient + 2 * PULL * moves
+
+    limits = [(-LARGEST, LARGEST)] * len(terms)
+    best = minimize(pulled, origin, jac=True, method="L-BFGS-B", bounds=limits, options={"ftol": 1e-7}).x
+    learned = {table: dict(numbers) for table, numbers in start.items()}
+    for (table, term), number in zip(terms, best.tolist(), strict=True):
+        learned[table][term] = round(number, 2) + 0.0
+    return learned

@@ -1,0 +1,136 @@
+"""The family that `auto` hands a plain series to."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from uptake_service.arrays import Arrays, Floats
+from uptake_service.errors import InputError
+from uptake_service.launch.clock import SLACK
+from uptake_service.launch.data import Launch, Series
+from uptake_service.models.auto.series.blend import Blend
+from uptake_service.models.auto.series.curves import CHURN, Curve, consult, models_for
+from uptake_service.models.auto.series.forecaster import BlendForecaster, Change, StillForecaster
+from uptake_service.models.auto.series.history import History, history_of
+from uptake_service.models.auto.series.lessons import lessons_of
+from uptake_service.models.churn.model import ChurnFamily
+from uptake_service.models.curves.bass import BASS, PLAIN, bass_model
+from uptake_service.models.curves.marketing import marketing_columns
+from uptake_service.models.family import Fit, Forecaster, Outlook, Work
+from uptake_service.models.scenario import NO_CHANGE, Scenario
+from uptake_service.models.series.forecaster import changed_coefficients
+from uptake_service.models.series.measure import curve_row
+from uptake_service.models.series.observations import only_series
+
+FEWEST_POINTS = 5  # Below this, a series is very short.
+UNEVEN = 1.5  # The longest time between points, over the shortest.
+
+
+class SeriesAuto:
+    levers = BASS.levers
+
+    def fit(self, launch: Launch, work: Work, previous: Fit | None = None) -> Fit:
+        series, lessons = only_series(launch, "auto"), lessons_of(launch.settings)
+        if series is None or not (series.times > 0).any():
+            raise InputError("NO_DATA", "there is nothing to fit: nothing has been observed since the launch")
+        first, curves = consult(launch, series, work)
+        name, history = first.result.model, history_of(series, launch.clock.resolution)
+        result = replace(
+            first.result,
+            model="auto",
+            log_likelihood=None,
+            statistics={},
+            choices=first.result.choices | {"kind": "series", "scenarios": name},
+            notes=[*first.result.notes, f"the parameters are those of the {name} curve, which also answers scenarios"],
+            warnings=_doubts(launch, series, history),
+        )
+        state = {f"{curve.model.name}.{key}": array for curve in curves for key, array in curve.state.items()}
+        if history is None:
+            return Fit(result, state)
+        blend = Blend.chosen(history, curves, lessons)
+        origin = "the settings" if launch.settings.families.get("auto") else "built-in"
+        statistics, note = _account(blend)
+        result = replace(
+            result, statistics=statistics, choices=result.choices | {"lessons": origin}, notes=[note, *result.notes]
+        )
+        return Fit(result, state | blend.numbers)
+
+    def forecaster(self, launch: Launch, fit: Fit, outlook: Outlook, work: Work) -> Forecaster:
+        (series,), scenario, state = launch.aggregates(), outlook.scenario, fit.state
+        scenario.check("auto", ChurnFamily.levers if series.kind == "active" else self.levers)
+        history = history_of(series, launch.clock.resolution)
+        curves = [Curve(model, _part(state, model.name)) for model in models_for(launch, series)]
+        changes = _changes(launch, curves[0], outlook, history.level if history else 1.0)
+        if history is None:
+            return StillForecaster(outlook.times, curve_row(series).measure)
+        blend = Blend(history, curves, state["weights"], state["scores"], state["shape"])
+        return BlendForecaster(blend, outlook.times, changes)
+
+
+def _part(state: Arrays, name: str) -> Arrays:
+    return {key.removeprefix(f"{name}."): array for key, array in state.items() if key.startswith(f"{name}.")}
+
+
+def _changes(launch: Launch, curve: Curve, outlook: Outlook, level: float) -> list[Change]:
+    """From columns held still to the plan for them, and from the plan to the scenario."""
+    times, draws, active = outlook.times, curve.state["draws"], curve.model is CHURN
+    columns = {} if active else marketing_columns(launch, launch.aggregates()[0])
+    if not columns and outlook.scenario == NO_CHANGE:
+        return []
+
+    def under(scenario: Scenario) -> Floats:
+        model, thetas = CHURN if active else bass_model(launch, columns, scenario), draws[:, 1:].copy()
+        multipliers = {"p": scenario.advertising, "q": scenario.virality}
+        later = changed_coefficients(thetas, (CHURN if active else PLAIN).coefficients, scenario, multipliers)
+        # Restarting the curve for nothing would leave rounding errors in the lifts.
+        shares = model.shape.shares(thetas, times, None if (later == thetas).all() else later, scenario.begins(launch))
+        if not np.isfinite(shares).all():
+            raise scenario.refusal(f"the rates of the {model.name} curve are too high to follow")
+        return np.asarray(shares[:, 0] * (draws[:, :1] / level))
+
+    planned = under(NO_CHANGE)
+    row = int(times.searchsorted(outlook.scenario.begins(launch) + SLACK * launch.clock.resolution, side="right")) - 1
+    changes = Change(curve.shares(times, level), planned, 0), Change(planned, under(outlook.scenario), row)
+    return [change for change in changes if (change.before != change.after).any()]
+
+
+def _account(blend: Blend) -> tuple[dict[str, float], str]:
+    """What was chosen, as figures and in words."""
+    history, names = blend.history, [curve.model.name for curve in blend.curves]
+    weights = dict(
+        zip(("trend", *names), (max(1 - float(blend.weights.sum()), 0.0), *blend.weights.tolist()), strict=True)
+    )
+    trend = blend.trend(history.grid[:1] + history.step)
+    rate, half_life = float(trend.rate) / history.step, math.log(2) / float(trend.fade) * history.step
+    statistics = {f"weight.{name}": weight for name, weight in weights.items()}
+    statistics |= {"trend.rate": rate, "trend.half_life": half_life}
+    parts = ", ".join(f"{name} {weights[name]:.0%}" for name in sorted(weights, key=weights.__getitem__, reverse=True))
+    reason = (
+        "recent growth, fading as it did in other launches, has been the better guide to a series like this"
+        if weights["trend"] >= 0.5
+        else "a curve has been the better guide to a series that it fits this well, at this stage"
+    )
+    return statistics, f"auto chose a blend that starts from the last value ({parts}), as {reason}"
+
+
+def _doubts(launch: Launch, series: Series, history: History | None) -> list[str]:
+    if history is None:
+        what = "ends at zero" if series.values.any() else "is all zeros"
+        return [f"the series {what}, which leaves nothing to grow from: it is forecast to stay there"]
+    doubts, gaps = [], np.diff(series.times)
+    if history.points < FEWEST_POINTS:
+        doubts.append(
+            f"the series is very short, with {history.points} of its points above zero: "
+            "the forecast rests largely on what other launches did"
+        )
+    if len(gaps) and series.values.min() == series.values.max():
+        doubts.append("the series is flat, so it says little about how it will grow")
+    if len(series.totals(launch.clock.resolution)[0]) < len(series.times):
+        doubts.append("some periods have no sales figure: the total counts them at the mean of their neighbours")
+    elif len(gaps) and gaps.max() > UNEVEN * gaps.min():
+        doubts.append("the series has gaps or uneven times: its recent growth is read by interpolation")
+    return doubts
+
+
+SERIES_AUTO = SeriesAuto()

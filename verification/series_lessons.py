@@ -1,0 +1,77 @@
+"""Learns the numbers that `auto` has built in, from real series and simulated ones.
+
+python -m verification.series_lessons FOLDER > service/uptake_service/models/auto/series/lessons.json
+
+FOLDER holds panel.csv, whose series are named TECHNOLOGY/PLACE, and files of series in classic/ and active/.
+"""
+
+import argparse
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from uptake_service.launch.data import Launch
+from uptake_service.launch.settings import parse_settings
+from uptake_service.models.auto.series.examples import CUTS, Examples, examples_of
+from uptake_service.models.auto.series.learning import learn
+from uptake_service.models.auto.series.lessons import Lessons, no_lessons
+from uptake_service.models.family import Work
+from uptake_service.tables.launch import BadSeries, read_launches
+from uptake_service.tables.reader import read_table
+from verification.simulated_series import STORIES, simulated
+
+REAL_SETS = {"classic": "cumulative", "active": "active"}
+FULL_GROUP = 30  # Series. Those of a larger technology count for less, since they are much alike.
+SIMULATED, SEED = 120, 0  # Launches of each story. The backtests use another seed.
+SIMULATED_WEIGHT = 1.0
+
+
+@dataclass(frozen=True)
+class Past:
+    """The examples of one launch."""
+
+    group: str  # A technology, a set of real series or a story.
+    name: str
+    examples: Examples
+
+
+def launches_in(path: Path, values: str) -> Iterator[Launch]:
+    for file in sorted(path.glob("*.csv")) if path.is_dir() else [path]:
+        for launch in read_launches({"series": read_table("series", file)}, parse_settings({"values": values}), None):
+            if isinstance(launch, BadSeries):
+                raise launch.error
+            yield launch
+
+
+def gather(folder: Path) -> list[Past]:
+    real = [(launch.name.partition("/")[0], launch) for launch in launches_in(folder / "panel.csv", "cumulative")]
+    real += [(name, launch) for name, values in REAL_SETS.items() for launch in launches_in(folder / name, values)]
+    found = [(group, launch.name, examples_of(launch, Work())) for group, launch in real]
+    for story in STORIES:
+        for number, launch in enumerate(simulated(story, SIMULATED, SEED)):
+            found.append((story, "", examples_of(launch, Work(), CUTS[number % 2 :: 2])))
+    return [Past(group, name, examples) for group, name, examples in found if examples]
+
+
+def lessons_from(pasts: list[Past], leave_out: Callable[[Past], bool] = lambda _: False) -> Lessons:
+    """The trend comes from real series alone. Simulated ones help to teach when a curve is to be believed."""
+    groups = defaultdict(list)
+    for past in pasts:
+        if not leave_out(past):
+            groups[past.group].append(past.examples)
+    real = {group: Examples.joined(its) for group, its in groups.items() if group not in STORIES}
+    balanced = [examples.weighted(min(1, FULL_GROUP / len(groups[group])) ** 0.5) for group, examples in real.items()]
+    made_up = [Examples.joined(groups[story]).weighted(SIMULATED_WEIGHT) for story in STORIES]
+    return learn(Examples.joined(balanced), no_lessons(), Examples.joined([*real.values(), *made_up]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    print(json.dumps(lessons_from(gather(parser.parse_args().folder)), indent=2))
+
+
+if __name__ == "__main__":
+    main()
