@@ -108,6 +108,13 @@ def test_sections_follow_the_model(report, example, options, headline, expected)
     assert sections(page) == {"forecast", "method", *expected}
 
 
+def test_a_blend_claims_no_market_size_that_its_forecast_could_pass(report):
+    page, _ = report("forecast", EXAMPLES / "price", "--horizon", 4, "--model", "auto", "--no-backtest")
+    assert "whole market" not in page.inner_text("#market")
+    assert "price puts adoption back" in page.inner_text("#market")
+    assert "auto chose" in page.inner_text("#method")
+
+
 def test_a_batch_is_reported_with_its_failures(report, tmp_path):
     table = [("series", "time", "cumulative"), (BREAKOUT, 1, "oops"), ("short", 1, 1), ("short", 2, 3)]
     table += [(name, time, size * time**2) for name, size in ((FORMULA, 3), (MARKUP, 9)) for time in range(1, 7)]

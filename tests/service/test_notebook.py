@@ -79,6 +79,8 @@ def test_a_frame_holds_the_messages_figures(answers):
     [
         (range(1, 7), 7, 7),
         ([f"2026-0{n}" for n in range(1, 7)], pd.Period("2026-07"), dates.date2num(date(2026, 7, 1))),
+        ([f"{2025 + n // 4}Q{1 + n % 4}" for n in range(6)], pd.Period("2026Q3"), dates.date2num(date(2026, 7, 1))),
+        ([f"2026-W0{n}" for n in range(1, 7)], pd.Period("2026-02-09", "W"), dates.date2num(date(2026, 2, 9))),
         ([f"2026-03-0{n}" for n in range(1, 7)], pd.Timestamp("2026-03-07"), dates.date2num(date(2026, 3, 7))),
         (
             [f"2026-03-0{n}T14:00:00+02:00" for n in range(1, 7)],

@@ -19,8 +19,9 @@ def causes_section(answer: Answer) -> Section | None:
     words = Wording(answer)
     spans = {"So far": "of the adoptions so far", "Still to come": "of those still to come"}
     shares = [f"{its['word_of_mouth'] / sum(its.values()):.0%} {spans[span]}" for span, its in totals.items()]
+    judge = "One of the curves behind the forecast" if words.is_blend else "The model"
     text = [
-        f"The model credits word of mouth with {listed(shares)}. The rest is marketing and whatever else reaches "
+        f"{judge} credits word of mouth with {listed(shares)}. The rest is marketing and whatever else reaches "
         "people from outside."
     ]
     if (onward := words.quantities.get("reproduction_number")) is not None:
@@ -89,6 +90,9 @@ def market_section(answer: Answer) -> Section | None:
 
 def _size(answer: Answer) -> Iterator[str]:
     words = Wording(answer)
+    if words.is_blend:
+        yield "The forecast blends several curves with the recent trend, so it assumes no one size of the market."
+        return
     if (market := words.parameters.get("m")) is None:
         return
     size = words.quantities.get("market_size", market)

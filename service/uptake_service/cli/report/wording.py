@@ -21,6 +21,8 @@ class Wording:
         self.parameters = {one.name: one for one in fit.parameters}
         self.quantities = {one.name: one for one in fit.quantities}
         self.knows_people = "viral" in self.parameters
+        # The parameters and causes are then those of one curve, which the forecast need not follow.
+        self.is_blend = any(name.startswith("weight.") for name in fit.statistics)
         self.is_share = counts_shares(fit)
         self.is_active = answer.forecast.trajectories[0].measure == "active"
         self._unit = unit_of(fit.observed_until)
