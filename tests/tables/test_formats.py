@@ -5,6 +5,8 @@ import io
 import zipfile
 from datetime import date, datetime
 
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -63,6 +65,14 @@ def test_a_program_s_numbers_are_never_misread(values):
             assert read_table("series", write(rows)).numbers("value").tolist() == values
         except InputError as error:
             assert (error.reason, name in ("xlsx", "parquet")) == ("AMBIGUOUS_FILE", False)  # noqa: PT017
+
+
+def test_a_data_frame_s_index_and_lists_are_no_products():
+    times = pa.array([1_772_668_800 * 10**9 + 1, 1_772_755_200 * 10**9 + 1], pa.timestamp("ns", "Europe/Paris"))
+    frame = pa.table({"date": times, "kettles": [1, 3], "tags": [["a"], []], "__index_level_0__": [7, 9]})
+    pyarrow.parquet.write_table(frame, sink := io.BytesIO())
+    launch = make_launch(series=sink.getvalue())
+    assert (launch.clock.label(launch.now), launch.series[0].values.tolist()) == ("2026-03-06T00:00:00Z", [1, 3])
 
 
 def test_other_code_pages_need_their_name():
@@ -145,6 +155,7 @@ WIDE = ",".join(["id", "time", *(f"c{number}" for number in range(900))])
 TOO_LARGE = {
     "gzip": lambda: gzip.compress(b"id,time\n" + b"a,1\n" * 300_000),
     "workbook": lambda: with_sheet("<row/>" * 200_000),
+    "empty cells": lambda: with_sheet(f"<row>{'<c/>' * 10_000}</row>"),
     "one text in many cells": with_shared_text,
     "a far column": lambda: with_sheet('<row r="1"><c r="XFD1"><v>1</v></c></row>'),
     "a far row": lambda: with_sheet('<row r="999999999"><c r="A999999999"><v>1</v></c></row>'),

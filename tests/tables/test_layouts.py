@@ -112,6 +112,7 @@ def test_edge_lists(content):
 def test_a_first_row_is_a_tie_if_its_people_recur_and_else_is_asked_about():
     assert ties_of(make_launch({"directed": True}, ties="ann,bo\nbo,cy\n")) == {("ann", "bo"), ("bo", "cy")}
     assert len(ties_of(make_launch({"directed": True}, ties="user1,user2\nuser3,user4\n"))) == 2
+    assert len(ties_of(make_launch({"directed": True}, ties="user3,user4\nuser1,user2\n"))) == 2
     with pytest.raises(InputError, match=r"row 1: could be a header.*tables\.ties\.header = false"):
         make_launch(ties="ann,bo\ncy,di\n")
     assert make_launch({"tables": {"ties": {"header": False}}}, ties="ann,bo\ncy,di\n").network.size == 4
@@ -126,7 +127,8 @@ def test_products_side_by_side_are_the_same_as_one_under_another():
     wide += "2026-03,,2,2,\n2026-04,7,6,13,\nTotal,21,8,29,\n"
     long = "product,month,value\nKettle,2026-01,5\nKettle,2026-02,9\nKettle,2026-04,7\nLamp,2026-03,2\nLamp,2026-04,6\n"
     expected = [[("Kettle", "new", [1, 2, 4], [5, 9, 7])], [("Lamp", "new", [1, 2], [2, 6])]]
-    for content in (wide, long):
+    across = "Item,Jan-26,Feb-26,Mar-26,Apr-26,Total\nKettle,5,9,,7,21\nLamp,,0,2,6,8\nTotal,5,9,2,13,29\n"
+    for content in (wide, long, across, wide.replace("\nTotal,", "\n,")):
         assert list(map(series_of, make_launches({"values": "new"}, series=content))) == expected
     kettle, lamp = make_launches({"values": "new"}, series=wide.replace(",2,2", ",two,2"))
     assert (series_of(kettle), lamp.error.row) == (expected[0], 4)

@@ -1,6 +1,7 @@
 """The `uptake` command. Each subcommand is the function NAME of the module `cli/NAME.py`, imported only when used."""
 
 import os
+import re
 import signal
 import sys
 from importlib import import_module
@@ -18,6 +19,7 @@ COMMANDS = (
     *("serve", "worker", "health", "backup", "restore"),
 )
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NAMES_A_SETTING = re.compile(r"(set|as in) (read\.|tables\.|resolution )")
 
 
 class Commands(click.Group):
@@ -40,7 +42,9 @@ class Commands(click.Group):
             if (status := _exit_status(error)) is None:
                 raise
             named = isinstance(error, OSError) and error.filename
-            click.echo(f"Error: {error.filename}: {error.strerror}" if named else f"Error: {error}", err=True)  # type: ignore[attr-defined]
+            message = f"{error.filename}: {error.strerror}" if named else str(error)  # type: ignore[attr-defined]
+            where = " (in launch.toml, or with --set)" if NAMES_A_SETTING.search(message) else ""
+            click.echo(f"Error: {message}{where}", err=True)
             ctx.exit(status)
 
 

@@ -51,6 +51,8 @@ def read_time(text: str) -> tuple[Form, float]:
     """The form and reading of a time. Raises ValueError, with a message for the user."""
     if found := _read(text := text.strip()):
         return found
+    if not text:
+        raise ValueError("the time is empty")
     if DIGITS.match(text) and any(standard_time(text, order) for order in ("day_first", "month_first")):
         raise ValueError(f"{text!r} does not say whether the day or the month is first; write it like 2026-03-05")
     raise ValueError(f"{text!r} is not a time; write a number, 2026Q1, 2026-03, 2026-03-05 or 2026-03-05T14:30:00")

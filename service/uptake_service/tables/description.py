@@ -79,6 +79,6 @@ def _summary(column: Column) -> tuple[str, str]:
     if isinstance(column, Numbers):
         is_empty = column.missing.all()
         return "numbers", "" if is_empty else f"{np.nanmin(column.values):.10g} to {np.nanmax(column.values):.10g}"
-    if len(column.labels) > FEW_LEVELS:
+    if len(column.labels) > min(FEW_LEVELS, len(column.codes) // 2):  # What does not repeat may name a person.
         return "text", f"{len(column.labels):,} different"
     return "text", ", ".join(repr(label[:30]) for label in column.labels)

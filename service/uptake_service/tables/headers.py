@@ -33,7 +33,7 @@ _END = f"{_PERSON}?{_KEY}?"
 _KINDS: dict[Values, str] = {
     "cumulative": f"(cumulative|cum|runningtotal)({_SOLD}|{_PEOPLE}|total)?|({_SOLD}|{_PEOPLE})(cumulative|todate)"
     "|installedbase",
-    "new": f"new({_SOLD}|{_PEOPLE})?|(daily|weekly|monthly|quarterly|unit)?{_SOLD}",
+    "new": f"new({_SOLD}|{_PEOPLE})?|(daily|weekly|monthly|quarterly|unit|net)?{_SOLD}",
     "active": f"(daily|weekly|monthly)?active{_PEOPLE}?|[dwm]au",
 }
 # For each column, the usual names for it, from the likeliest to the least. They match a header without its case,
@@ -59,11 +59,11 @@ USUAL = {
     "start": (f"(campaign)?(start|starts|begin|from){_WHEN}?|datefrom|firstday",),
     "end": (f"(campaign)?(end|ends|finish|stop|to|until){_WHEN}?|dateto|lastday",),
     "name": ("campaignname", "campaign"),
-    "series": ("seriesname|product|productname", "sku|productid|item|brand|uniqueid"),
+    "series": ("seriesname|product(name|title)?", "sku|productid|item|brand|uniqueid"),
     "value": (
         *list(VALUE_HEADERS)[1:],
         "|".join(_KINDS.values()),
-        f"(total)?({_PEOPLE}|{_SOLD})|values|count|y|penetration",
+        f"(total)?({_PEOPLE}|{_SOLD})|values|count|penetration",
     ),
     "degree": ("degrees|k|ties|friends|contacts",),
     "share": ("shares|fraction|proportion|probability|percent|percentage|pk|p", "count|frequency|people|n"),
@@ -136,12 +136,13 @@ def find_start(table: str, rows: Sequence[Sequence[str]], reading: Reading, *, s
             continue
         found = candidates(table, row, reading)
         known, is_complete = len(found.keys() & set(required)), found.keys() >= set(required)
-        if is_complete and len(required) > 1 and not (spaced and row[0].startswith(("#", "%"))):
-            return Start(index, known, True)
-        # One usual word proves little: "customer" may be a segment, and "Date" part of an export's details.
+        is_comment = spaced and row[0].startswith(("#", "%"))
+        # Usual words prove little: "customer" may be a segment, "user1" an id, and "Date" among an export's details.
         is_data = index and 1 < filled[index - 1] >= filled[index] and required[0] not in map(folded, row)
+        if is_complete and len(required) > 1 and not is_comment and not (is_data and row[0][-1:].isdigit()):
+            return Start(index, known, True)
         is_detail = filled[index] == 2 and any(map(is_time, row))
-        if known and not is_data and not is_detail and not (spaced and row[0].startswith(("#", "%"))):
+        if known and not (is_data or is_detail or is_comment):
             merit = (known, filled[index])
             if best is None or merit > best[0]:
                 best = merit, Start(index, known, is_complete or table == "series")
@@ -149,9 +150,13 @@ def find_start(table: str, rows: Sequence[Sequence[str]], reading: Reading, *, s
             break
     if best and filled[best[1].index] >= min(2, len(required)) - (max(filled) == 1):
         return best[1]
+    return _first_full_row(rows, filled, spaced)
+
+
+def _first_full_row(rows: Sequence[Sequence[str]], filled: list[int], spaced: bool) -> Start:
     usual = Counter(filter(None, filled)).most_common(1)[0][0] if any(filled) else 0
     for index, row in enumerate(rows):
-        is_comment = len(row) and re.match(r"[#%](\s|%|$)|sep=", row[0])
+        is_comment = row and re.match(r"[#%](\s|%|$)|sep=", row[0])
         if filled[index] and not is_comment and (len(row) == usual if spaced else filled[index] >= min(2, usual)):
             return Start(index)
     return Start(next((index for index, count in enumerate(filled) if count), 0))

@@ -76,21 +76,28 @@ def _totals(table: Table) -> list[int]:
     if time := next((name for name in TIME_COLUMNS if name in table.columns and name in REQUIRED[table.name]), None):
         timeless = table.blanks(time) | pc.match_substring_regex(table.text(time), TOTAL).to_numpy()
         found = [at for at in np.flatnonzero(timeless)[:MOST_TOTALS].tolist() if _has_total(_cells(table, at))]
+        if table.name == "series" and len(table) > 2 and timeless[-1] and len(table) - 1 not in found:
+            found += [len(table) - 1] * any(_adds_up(table.text(name).to_pylist()) for name in table.columns)
     last = len(table) - 1
     if last > 0 and last not in found and re.match(TOTAL, label := _cells(table, last)[0]):
         # A product or a customer may be called Total, but would then have a date, or stand in other rows too.
         above = table.part(0, last)
         is_name = any(pc.any(pc.equal(above.text(name), label)).as_py() for name in table.columns[:2])
-        if not is_name and not (
-            time and re.search(r"\d\D+\d+\D+\d|\d[-Q]", table.part(last, last + 1).text(time)[0].as_py())
-        ):
+        has_date = time and re.search(r"\d\D+\d+\D+\d|\d[-Q]", _cells(table, last)[table.columns.index(time)])
+        if not is_name and not has_date:
             found.append(last)
     return found
 
 
+def _adds_up(cells: list[str]) -> bool:
+    """Whether the last is the sum of the others, whatever separates their digits."""
+    *parts, total = (int(re.sub(r"\D", "", cell)[:30] or 0) for cell in cells)
+    return 0 < total == sum(parts)
+
+
 def _cells(table: Table, index: int) -> list[str]:
-    row = (column[index].as_py() for column in table.data.columns)
-    return ["" if cell is None else str(cell).strip() for cell in row]
+    row = table.part(index, index + 1)
+    return [row.text(name)[0].as_py() for name in table.columns]
 
 
 def _stands_alone(cells: list[str]) -> bool:

@@ -26,6 +26,15 @@ def split_header(grid: Table, reading: Reading) -> tuple[Table, list[str]]:
     return grid.part(1, len(grid)), first
 
 
+def flat_columns(table: Table) -> tuple[Table, list[str]]:
+    """The columns of a typed file that hold single values, and their header. A data frame's index has no name."""
+    flat = [not pa.types.is_nested(column.type) for column in table.data.columns]
+    if nested := [name for name, is_flat in zip(table.columns, flat, strict=True) if not is_flat]:
+        table.note(f"left out, for holding lists or records: {', '.join(map(repr, nested))}")
+        table.data = table.data.select([position for position, is_flat in enumerate(flat) if is_flat])
+    return table, ["" if name.startswith("__index_level_") else name for name in table.columns]
+
+
 def _is_a_tie(grid: Table, first: list[str], reading: Reading) -> bool:
     ends = first[:2]
     found = candidates("ties", first, reading)

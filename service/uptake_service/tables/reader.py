@@ -15,9 +15,9 @@ from uptake_service.tables import margins
 from uptake_service.tables.cells import standardise
 from uptake_service.tables.decoding import gunzipped
 from uptake_service.tables.delimited import read_delimited
-from uptake_service.tables.naming import split_header, with_names
+from uptake_service.tables.naming import flat_columns, split_header, with_names
 from uptake_service.tables.packed import read_arrow, read_parquet
-from uptake_service.tables.products import with_values
+from uptake_service.tables.products import with_times, with_values
 from uptake_service.tables.table import Table
 
 AS_FOUND = Reading()
@@ -42,7 +42,10 @@ def read_table(
         table = margins.without_margins(with_names(table, header, reading))
         margins.check_short_rows(table)
     else:
-        table = margins.without_margins(margins.without_empty_rows(with_names(table, table.columns, reading)))
+        table, header = flat_columns(table)
+        table = margins.without_margins(margins.without_empty_rows(with_names(table, header, reading)))
+    if name == "series":
+        table = with_times(table, unpacked)
     standardise(table, reading)
     return with_values(table, unpacked) if name == "series" else table
 

@@ -24,8 +24,8 @@ from uptake_service.tables.packed import CELL
 from uptake_service.tables.table import Table
 
 EXACT = 1e15  # A spreadsheet keeps 15 digits.
-WHOLE_PARTS = 64  # openpyxl holds styles and the like as objects, which take about this many times their XML.
-_STREAMED = re.compile(r"xl/(worksheets/[^/]+|sharedStrings)\.xml")
+ELEMENT = 256  # Bytes that an element of XML comes to take, however short it was.
+_NEEDED = re.compile(r"(?!.*(calcChain|pivotCacheRecords)).*\.(xml|rels)")
 
 warnings.filterwarnings("ignore", module="openpyxl")  # They are about what it would lose if it saved the workbook.
 
@@ -59,17 +59,16 @@ def read_workbook(name: str, source: pa.NativeFile, reading: Reading, limit: lim
 
 def _unpacked(name: str, source: pa.NativeFile, limit: limits.Limit) -> tuple[io.BytesIO, bool]:
     """A copy without compression, made piece by piece, and whether it may hold formulas."""
-    copy, has_formulas = io.BytesIO(), False
+    copy, has_formulas, elements = io.BytesIO(), False, 0
     with zipfile.ZipFile(source) as packed, zipfile.ZipFile(copy, "w") as plain:
         parts = packed.infolist()
         if not any(part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts):
             problem = "is a zip archive, but not an xlsx workbook; unpack it, or save it as xlsx or CSV"
             raise InputError("BAD_FILE", problem, table=name)
-        parts = list({part.filename: part for part in parts if part.filename.endswith((".xml", ".rels"))}.values())
+        parts = list({part.filename: part for part in parts if _NEEDED.fullmatch(part.filename)}.values())
         size = sum(part.file_size for part in parts)
         limit.check(size, table=name)
-        whole = sum(part.file_size for part in parts if not _STREAMED.fullmatch(part.filename))
-        limits.WORKBOOK.check(max(size, WHOLE_PARTS * whole), table=name)
+        limits.WORKBOOK.check(size, table=name)
         for part in parts:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError("a part is packed in a way that no spreadsheet uses")
@@ -78,6 +77,8 @@ def _unpacked(name: str, source: pa.NativeFile, limit: limits.Limit) -> tuple[io
                 while piece := old.read(PIECE):
                     has_formulas = has_formulas or bool(re.search(rb"[</:]f>", tail + piece))
                     tail = piece[-2:]
+                    elements += piece.count(b"<") - piece.count(b"</")
+                    limit.check(ELEMENT * elements, table=name)
                     new.write(piece)
     return copy, has_formulas
 
