@@ -27,9 +27,8 @@ def main() -> None:
             workloads.telecom.cache_clear()
         for figure in parts[name]():
             figure.print()
-    print(
-        f"\nPeak memory of this process, peers included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB"
-    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"\nPeak memory of this process, peers included: {peak:.1f} GB")
 
 
 main()

@@ -10,9 +10,9 @@ from uptake_service.analysis.fit import fit_launch
 from uptake_service.arrays import Floats
 from uptake_service.launch.data import Launch
 from uptake_service.models.family import Fit, Work
-from uptake_service.models.network.campaigns import running, span_edges
 from uptake_service.models.network.design import Design
 from uptake_service.models.network.packing import ties_from
+from uptake_service.models.network.timeline import Spans
 from uptake_service.synth.telecom import WINDOW
 
 
@@ -31,10 +31,8 @@ def numpy_fit(launch: Launch) -> tuple[Floats, Floats]:
     acting = (lags > 0) & (lags <= WINDOW)
     causes, caused = ties[acting], number[targets[acting]]
 
-    edges = span_edges(launch.campaigns, 0, launch.now)
-    spans = np.hstack(
-        [np.ones((len(edges) - 1, 1)), design.campaigns.values(launch.campaigns, running(launch.campaigns, edges))]
-    )
+    past = Spans(design.timeline, launch.campaigns, 0, launch.now)
+    edges, spans = past.edges, past.terms(0)
     kinds, kind = design.people.shared[:, design.person.terms], design.people.cells[adopters]
     cells = np.hstack([np.tile(spans, (len(kinds), 1)), np.repeat(kinds, len(spans), axis=0)])
     at_risk = np.outer(design.people.counts, np.diff(edges))

@@ -58,11 +58,10 @@ class Setting:
 
     def outside_times(self, generator: np.random.Generator) -> Floats:
         """When each person would adopt without word of mouth; infinity if not by the end."""
-        design, plan = self.design, Plan(self.design, NO_CHANGE, END)
-        of_time = self.theta[design.of_time]
-        doses = np.append(0, np.cumsum(np.exp(of_time[0] + plan.terms @ of_time[1:]) * np.diff(plan.edges)))
+        design, spans = self.design, Plan(self.design, NO_CHANGE, END).spans
+        doses = np.append(0, np.cumsum(np.exp(spans.terms(0) @ self.theta[design.of_time]) * np.diff(spans.edges)))
         openness = np.exp(design.person.dense(np.arange(design.network.size)) @ self.theta[design.person.place])
-        return np.interp(generator.exponential(size=len(openness)) / openness, doses, plan.edges, right=np.inf)
+        return np.interp(generator.exponential(size=len(openness)) / openness, doses, spans.edges, right=np.inf)
 
     def agrees(self, peer: str, totals: list[int]) -> None:
         # The peers let cascades that are under way at the end run on, which adds a few in a thousand.

@@ -151,3 +151,14 @@ def test_a_bad_series_does_not_end_a_batch(uptake, tmp_path):
         ("c", "8"),
     ]
     assert "Error: b: series, row 2, column 'value'" in done.stderr
+
+
+def test_an_earlier_products_fit_gives_a_forecast_before_the_launch(uptake, tmp_path):
+    (earlier := tmp_path / "earlier.json").write_text(uptake("fit", EXAMPLE, "--json").stdout, encoding="utf-16")
+    new = shutil.copytree(EXAMPLE, tmp_path / "new", ignore=shutil.ignore_patterns("adoptions.csv"))
+    settings = (new / "launch.toml").read_text()
+    (new / "launch.toml").write_text(settings.replace("observed_until = 82", "").replace("window = 4", ""))
+    assert "no adoptions" in uptake("forecast", new, "--to", "82", status=2).stderr
+    last = rows(uptake("forecast", new, "--to", "82", "--priors", earlier, "--csv").stdout)[-1]
+    assert float(last["q05"]) < len(rows((EXAMPLE / "adoptions.csv").read_text())) < float(last["q95"])
+    assert "fit --json" in uptake("forecast", new, "--to", "82", "--priors", new / "ties.csv", status=2).stderr

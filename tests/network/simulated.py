@@ -29,8 +29,8 @@ def town(people=4000, ties=20_000):
 def history(launch: Launch, end, seed):
     """Every adoption of a launch whose parameters are all pinned."""
     design = Design(launch)
-    theta = np.array([design.pinned[name] for name in design.names])
-    belief = Belief.certain(theta, design.options.window, design.adoptions.times)
+    theta = np.array([design.pinned.get(name, 0.0) for name in design.names])
+    belief = Belief.certain(theta, design.options.window, design.adoptions.times, design.drift)
     return NetworkForecaster(design, belief, Outlook(np.array([launch.now, end])), Work()).one_history(seed)
 
 

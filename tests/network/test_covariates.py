@@ -73,8 +73,8 @@ def test_campaign_terms():
     intensity = {"column": "messages", "bins": [10000, 50000], "labels": ["low", "medium", "high"]}
     made = design({"intensity": intensity}, campaign=["messages", "channel", "intensity"])
     campaigns = made.launch.campaigns
-    values = made.campaigns.values(campaigns, running(campaigns, span_edges(campaigns, 0, 4)))
-    assert dict(zip(made.campaigns.names, values.T.tolist(), strict=True)) == {
+    values = made.timeline.campaigns.values(campaigns, running(campaigns, span_edges(campaigns, 0, 4)))
+    assert dict(zip(made.timeline.campaigns.names, values.T.tolist(), strict=True)) == {
         "messages": [8000, 16000, 68000, 0],
         "channel=mail": [0, 1, 1, 0],
         "channel=sms": [1, 1, 0, 0],

@@ -14,7 +14,8 @@ from uptake_service.analysis.fit import fit_launch
 from uptake_service.models.family import Work
 from uptake_service.models.network import evidence as evidence_module
 from uptake_service.models.network.design import Design
-from uptake_service.models.network.evidence import Evidence, Redrawer
+from uptake_service.models.network.evidence import Evidence
+from uptake_service.models.network.redrawer import Redrawer
 
 
 def evidence_of(launch, threads=1):

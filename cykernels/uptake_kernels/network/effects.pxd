@@ -15,12 +15,13 @@ cdef struct Effect:
     const double* ceilings  # For each cell. Exact if there are no numbers.
     const double* logs
     const double* slopes
+    const float* hidden  # A further factor for each person, or NULL.
 
 
 @cython.final
 cdef class Effects:
     cdef const uint16_t[::1] cells
-    cdef const float[:, ::1] numbers
+    cdef const float[:, ::1] numbers, hidden
     cdef const double[:, ::1] ceilings, logs, slopes
 
     cdef Effect of_run(self, Py_ssize_t run) noexcept nogil
@@ -31,6 +32,10 @@ cdef inline double ceiling(const Effect* effect, Py_ssize_t index) noexcept nogi
 
 
 cdef inline double multiplier(const Effect* effect, Py_ssize_t index) noexcept nogil:
+    return _observed(effect, index) * effect.hidden[index] if effect.hidden else _observed(effect, index)
+
+
+cdef inline double _observed(const Effect* effect, Py_ssize_t index) noexcept nogil:
     if not effect.k:
         return ceiling(effect, index)
     cdef double total = effect.logs[effect.cells[index & effect.mask]]
@@ -48,7 +53,7 @@ cdef inline void fetch(const Effect* effect, Py_ssize_t index) noexcept nogil:
 @cython.final
 cdef class Draws:
     cdef Effects influencer, susceptible, tie, outside
-    cdef const double[::1] viral, windows
+    cdef const double[::1] viral, windows, fades, repeats
 
 
 @cython.final

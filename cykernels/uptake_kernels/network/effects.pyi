@@ -9,6 +9,7 @@ class Effects:
         ceilings: NDArray[np.float64],
         logs: NDArray[np.float64],
         slopes: NDArray[np.float64],
+        hidden: NDArray[np.float32],
     ) -> None: ...
 
 class Draws:
@@ -20,6 +21,8 @@ class Draws:
         outside: Effects,
         viral: NDArray[np.float64],
         windows: NDArray[np.float64],
+        fades: NDArray[np.float64],
+        repeats: NDArray[np.float64],
     ) -> None: ...
 
 class Market:

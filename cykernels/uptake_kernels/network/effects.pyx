@@ -5,9 +5,13 @@ cimport cython
 
 @cython.final
 cdef class Effects:
-    """Row i has the multiplier exp(logs[run, cells[i]] + numbers[i] . slopes[run]), at most ceilings[run, cells[i]]."""
+    """Row i has the multiplier exp(logs[run, cells[i]] + numbers[i] . slopes[run]), at most ceilings[run, cells[i]].
 
-    def __init__(self, cells, numbers, ceilings, logs, slopes):
+    Unless `hidden` has no columns, that is multiplied by hidden[run, i], which is at most 1.
+    """
+
+    def __init__(self, cells, numbers, ceilings, logs, slopes, hidden):
+        self.hidden = hidden
         self.cells, self.numbers, self.ceilings, self.logs, self.slopes = cells, numbers, ceilings, logs, slopes
 
     cdef Effect of_run(self, Py_ssize_t run) noexcept nogil:
@@ -17,16 +21,21 @@ cdef class Effects:
         effect.k, effect.numbers, effect.slopes = self.slopes.shape[1], NULL, NULL
         if effect.k:
             effect.numbers, effect.slopes = &self.numbers[0, 0], &self.slopes[run, 0]
+        effect.hidden = &self.hidden[run, 0] if self.hidden.shape[1] else NULL
         return effect
 
 
 @cython.final
 cdef class Draws:
-    """In a run, the rate along a tie is viral[run] times the first three multipliers (eq. 1)."""
+    """In a run, the rate along a tie is viral[run] times the first three multipliers (eq. 1).
 
-    def __init__(self, influencer, susceptible, tie, outside, viral, windows):
+    It decays at fades[run], and is multiplied by (1 + k) ** repeats[run] if k of the target's neighbours adopted before
+    the source. `repeats` may be empty.
+    """
+
+    def __init__(self, influencer, susceptible, tie, outside, viral, windows, fades, repeats):
         self.influencer, self.susceptible, self.tie, self.outside = influencer, susceptible, tie, outside
-        self.viral, self.windows = viral, windows
+        self.viral, self.windows, self.fades, self.repeats = viral, windows, fades, repeats
 
 
 @cython.final

@@ -3,6 +3,10 @@ from numpy.typing import NDArray
 
 from uptake_kernels.network.rows import Rows
 
+def exposures(
+    starts: NDArray[np.float64], lags: NDArray[np.float64], window: float, fade: float, blur: float
+) -> NDArray[np.float64]: ...
+
 class Adopters:
     def __init__(
         self,
@@ -11,7 +15,6 @@ class Adopters:
         pair_sources: NDArray[np.int32],
         person_features: NDArray[np.float64],
         spans: NDArray[np.int32],
-        span_features: NDArray[np.float64],
         span_edges: NDArray[np.float64],
         given: int,
     ) -> None: ...
@@ -19,7 +22,9 @@ class Adopters:
         self,
         theta: NDArray[np.float64],
         times: NDArray[np.float64],
+        span_features: NDArray[np.float64],
         window: float,
+        fade: float,
         blur: float,
         shift: float,
         others: tuple[float, NDArray[np.float64], NDArray[np.float64]],

@@ -53,6 +53,7 @@ cdef class Outside:
         cdef int32_t person
         cdef const double* doses
         cdef Event* event
+        cdef bint thinned = effect.k or effect.hidden != NULL
         stream.count = 0
         if not total > 0:
             return
@@ -80,7 +81,7 @@ cdef class Outside:
             doses, event = &self.doses[run, 0, 0], stream.items + stream.count
             for i in range(count):
                 person = members[places[i]]
-                if effect.k and uniform(&thinning) * ceiling(effect, person) >= multiplier(effect, person):
+                if thinned and uniform(&thinning) * ceiling(effect, person) >= multiplier(effect, person):
                     continue
                 if self.groups > 1:
                     self._book(agenda, run, person, batch_doses[i])

@@ -11,6 +11,7 @@ from libc.stdlib cimport free
 
 from uptake_kernels.network.agenda cimport Event, Events, heap_pop, heap_push
 from uptake_kernels.network.effects cimport Draws, Effect, Market, has, multiplier
+from uptake_kernels.network.fading cimport age_at, spent, strength
 from uptake_kernels.network.outside cimport Outside
 from uptake_kernels.network.ziggurat cimport quick_exponential
 from uptake_kernels.rng cimport below, scramble, substream, uniform
@@ -32,7 +33,7 @@ def reach_sets(
     """Under the first draw: how many sets were tried, and the ends and members of those kept."""
     cdef Effect influencer = draws.influencer.of_run(0), susceptible = draws.susceptible.of_run(0)
     cdef Effect tie = draws.tie.of_run(0), openness = draws.outside.of_run(0)
-    cdef double window = draws.windows[0], left, rate, length, delay, chance
+    cdef double window = draws.windows[0], fade = draws.fades[0], left, rate, length, delay, chance
     cdef uint64_t state = substream(scramble(~seed), block)
     cdef int32_t[::1] seen = np.zeros(incoming.people, np.int32), ends = np.empty(most_sets, np.int32)
     cdef int32_t[::1] members = np.empty(most_steps + incoming.people, np.int32)
@@ -61,7 +62,7 @@ def reach_sets(
                 anyway = quick_exponential(&state) < chance
                 start = incoming.offsets[event.person]
                 degree = incoming.offsets[event.person + 1] - start
-                rate, length = draws.viral[0] * multiplier(&susceptible, event.person), min(window, left)
+                rate, length = draws.viral[0] * multiplier(&susceptible, event.person), spent(min(window, left), fade)
                 # Thin a stream at the highest rate, unless asking every tie is cheaper.
                 dense, index, delay = rate * length > 1, -1, 0
                 while degree and not anyway:
@@ -83,9 +84,11 @@ def reach_sets(
                     if not (delay < length if dense else uniform(&state) < chance):
                         continue
                     if has(&incoming.adopted[0], source):
-                        anyway = ages[source] + delay < window
+                        anyway = ages[source] + age_at(delay, fade) < window
+                        if fade and anyway:
+                            anyway = uniform(&state) < strength(ages[source], fade)
                     elif seen[source] != tried:
-                        room &= heap_push(&heap, Event(event.time + delay, source, 0))
+                        room &= heap_push(&heap, Event(event.time + age_at(delay, fade), source, 0))
             if anyway:
                 size = begin
             else:

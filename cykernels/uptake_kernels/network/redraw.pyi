@@ -15,6 +15,7 @@ def redraw(
     outside_rates: NDArray[np.float64],
     idle_rates: NDArray[np.float64],
     window: float,
+    fade: float,
     now: float,
     sweeps: int,
     seed: int,

@@ -5,6 +5,7 @@ import numpy as np
 from libc.math cimport exp
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from uptake_kernels.network.fading cimport spent, strength
 from uptake_kernels.rng cimport scramble, uniform
 
 
@@ -12,9 +13,13 @@ cdef inline bint _acts(double source, double target, double window) noexcept nog
     return (source < target) & (target - source <= window)
 
 
-cdef inline double _overlap(double source, double target, double window) noexcept nogil:
-    """For how long after the launch the source had influence while the target had not adopted."""
-    return max(min(source + window, target) - max(source, 0.0), 0.0)
+cdef inline double _influence(double source, double target, double window, double fade) noexcept nogil:
+    return _acts(source, target, window) * strength(max(target - source, 0.0), fade)
+
+
+cdef inline double _overlap(double source, double target, double window, double fade) noexcept nogil:
+    """The source's influence summed from the launch on, while the target had not adopted."""
+    return max(spent(max(min(window, target - source), 0.0), fade) - spent(max(-source, 0.0), fade), 0.0)
 
 
 def redraw(
@@ -31,6 +36,7 @@ def redraw(
     const double[::1] outside_rates,  # Each adopter's, in their period.
     const double[::1] idle_rates,  # Each adopter's total along ties to people who have not adopted.
     double window,
+    double fade,
     double now,
     int sweeps,
     uint64_t seed,
@@ -41,34 +47,35 @@ def redraw(
     # Word of mouth on each adopter when they adopted. The count of its sources keeps a sum of none at exactly 0.
     cdef double[::1] pressure = np.zeros(count)
     cdef int32_t[::1] voices = np.zeros(count, np.int32)
-    cdef double old, new, ratio, exposure, own, other
+    cdef double old, new, ratio, exposure, own, other, gain
     cdef int heard, change, _sweep
 
     with nogil:
         for r in range(sources.shape[0]):
-            if _acts(times[sources[r]], times[targets[r]], window):
-                pressure[targets[r]] += pair_rates[r]
-                voices[targets[r]] += 1
+            pressure[targets[r]] += pair_rates[r] * _influence(times[sources[r]], times[targets[r]], window, fade)
+            voices[targets[r]] += _acts(times[sources[r]], times[targets[r]], window)
         for _sweep in range(sweeps):
             for k in range(given, count):
                 old, new = times[k], period_ends[k] - period * uniform(&state)
                 exposure = outside_rates[k] * (new - old)
-                exposure += idle_rates[k] * (_overlap(new, now, window) - _overlap(old, now, window))
+                exposure += idle_rates[k] * (_overlap(new, now, window, fade) - _overlap(old, now, window, fade))
                 own, heard = 0, 0
                 for r in range(in_starts[k], in_starts[k + 1]):
                     other = times[sources[r]]
-                    exposure += pair_rates[r] * (_overlap(other, new, window) - _overlap(other, old, window))
-                    change = _acts(other, new, window)
-                    own += change * pair_rates[r]
-                    heard += change
+                    gain = _overlap(other, new, window, fade) - _overlap(other, old, window, fade)
+                    exposure += pair_rates[r] * gain
+                    own += pair_rates[r] * _influence(other, new, window, fade)
+                    heard += _acts(other, new, window)
                 ratio = (outside_rates[k] + own) / (outside_rates[k] + pressure[k])
                 for i in range(out_starts[k], out_starts[k + 1]):
                     r = out_pairs[i]
                     j = targets[r]
-                    exposure += pair_rates[r] * (_overlap(new, times[j], window) - _overlap(old, times[j], window))
-                    change = _acts(new, times[j], window) - _acts(old, times[j], window)
-                    if change:
-                        other = max(pressure[j] + change * pair_rates[r], 0.0) if voices[j] + change else 0.0
+                    gain = _overlap(new, times[j], window, fade) - _overlap(old, times[j], window, fade)
+                    exposure += pair_rates[r] * gain
+                    gain = _influence(new, times[j], window, fade) - _influence(old, times[j], window, fade)
+                    if gain:
+                        change = _acts(new, times[j], window) - _acts(old, times[j], window)
+                        other = max(pressure[j] + gain * pair_rates[r], 0.0) if voices[j] + change else 0.0
                         ratio *= (outside_rates[j] + other) / (outside_rates[j] + pressure[j])
                 if not uniform(&state) < ratio * exp(-exposure):
                     continue
@@ -76,7 +83,7 @@ def redraw(
                 for i in range(out_starts[k], out_starts[k + 1]):
                     r = out_pairs[i]
                     j = targets[r]
-                    change = _acts(new, times[j], window) - _acts(old, times[j], window)
-                    if change:
-                        voices[j] += change
-                        pressure[j] = max(pressure[j] + change * pair_rates[r], 0.0) if voices[j] else 0.0
+                    gain = _influence(new, times[j], window, fade) - _influence(old, times[j], window, fade)
+                    if gain:
+                        voices[j] += _acts(new, times[j], window) - _acts(old, times[j], window)
+                        pressure[j] = max(pressure[j] + gain * pair_rates[r], 0.0) if voices[j] else 0.0

@@ -44,6 +44,12 @@ cdef class Rows:
                     tally.rates[group] = exp(total)
         return tally
 
+    def dense(self):
+        """Every row in full."""
+        rows = np.asarray(self.table)[np.asarray(self.groups)]
+        rows[:, np.asarray(self.columns)] = self.numbers
+        return rows
+
     def rates(self, const double[::1] theta, Py_ssize_t start, Py_ssize_t stop):
         """exp(row . theta) for a range of rows."""
         cdef Tally tally = self.tally(theta, 0, 0)

@@ -35,7 +35,7 @@ EVENT = np.dtype([("time", np.float64), ("person", np.int32), ("cause", np.int32
 cdef class Simulator:
     """
     times          the rows of the forecast, from now to the horizon
-    active         adopters whose window may still be open
+    active         adopters whose window may still be open; all of them, in order, if the spreader counts voices
     active_times   (draws, active) when they adopted; a run uses row run % draws
     gifts          people who get the product at the spreader's time of change
     """
@@ -134,8 +134,12 @@ cdef class Simulator:
         while self.last_bucket + 1 < agenda.buckets and not agenda.failed:
             taken = self._gather(taken, wanted)
             count, self.late = self.batch.count, 0
-            for i in range((count + CHUNK - 1) // CHUNK):
-                self._work_through(self.batch.items + i * CHUNK, min(<Py_ssize_t>CHUNK, count - i * CHUNK))
+            if self.spreader.heard.shape[0]:  # Each adoption then bears on the next, so they are taken one by one.
+                for i in range(count):
+                    agenda.failed |= not heap_push(&agenda.heap, self.batch.items[i])
+            else:
+                for i in range((count + CHUNK - 1) // CHUNK):
+                    self._work_through(self.batch.items + i * CHUNK, min(<Py_ssize_t>CHUNK, count - i * CHUNK))
             self._catch_up(INFINITY)
             self._count_work(count)
             # A longer batch has less overhead, but more of its arrivals come too late to be worked on with the rest.
@@ -280,6 +284,7 @@ cdef class Simulator:
         for person in range(when.shape[0]):
             hazard = multiplier(&outside, person) * self.outside.dose(run, person, when[person])
             people[0, person] += <int64_t>(CERTAIN * min(hazard, 64.0))
+        self.spreader.forget()
         for i in range(self.active.shape[0]):
             self._add_pressure(
                 self.active[i], self.active_times[(first + run) % self.active_times.shape[0], i], when, people)
@@ -295,8 +300,7 @@ cdef class Simulator:
         cdef int32_t target
         for index in range(self.spreader.market.offsets[person], self.spreader.market.offsets[person + 1]):
             target = self.spreader.market.targets[index]
-            hazard = rate * max(self.spreader.length(adopted, when[target]), 0.0)
-            hazard *= multiplier(&self.spreader.tie, index) * multiplier(&self.spreader.susceptible, target)
+            hazard = rate * max(self.spreader.length(adopted, when[target]), 0.0) * self.spreader.tell(index)
             people[0, target] += <int64_t>(CERTAIN * min(hazard, 64.0))
 
 

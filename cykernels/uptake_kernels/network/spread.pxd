@@ -34,7 +34,8 @@ cdef class Spreader:
     cdef double now, horizon, change, virality, new_window
 
     cdef Effect influencer, susceptible, tie
-    cdef double viral, window, excess, usual
+    cdef double viral, window, fade, repeat, excess, usual
+    cdef int32_t[::1] heard  # How many of each person's neighbours have adopted; empty unless that matters.
     cdef uint64_t key
     cdef Speaker speakers[CHUNK]
     cdef Candidate* candidates
@@ -49,4 +50,8 @@ cdef class Spreader:
     cdef Py_ssize_t _sweep(self, const Event* events, Py_ssize_t speakers) noexcept nogil
     cdef void _settle(self, const Event* events, Py_ssize_t count, const uint64_t* adopted,
                       double skipped) noexcept nogil
+    cdef void _spread_counted(self, const Event* events, Py_ssize_t count, const uint64_t* adopted) noexcept nogil
+    cdef void forget(self) noexcept nogil
+    cdef double tell(self, int64_t index) noexcept nogil
     cdef double length(self, double adopted, double until) noexcept nogil
+    cdef double _arrival(self, double adopted, double delay) noexcept nogil

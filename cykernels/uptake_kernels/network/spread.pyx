@@ -11,11 +11,14 @@ adopters at once, so that their memory is fetched together and few branches are 
 import numpy as np
 
 cimport cython
+from libc.math cimport pow
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 from libc.stdlib cimport free
+from libc.string cimport memset
 
 from uptake_kernels.network.agenda cimport Event, make_room, reserve
 from uptake_kernels.network.effects cimport Draws, Effect, Market, fetch, has, multiplier, prefetch
+from uptake_kernels.network.fading cimport age_at, spent
 from uptake_kernels.network.ziggurat cimport quick_exponential
 from uptake_kernels.rng cimport substream
 
@@ -50,6 +53,7 @@ cdef class Spreader:
                  double virality, double new_window):
         self.market, self.draws, self.strengths, self.excesses = market, draws, strengths, excesses
         self.now, self.horizon, self.change, self.virality, self.new_window = now, horizon, change, virality, new_window
+        self.heard = np.zeros(market.people if draws.repeats.shape[0] else 0, np.int32)
 
     def __dealloc__(self):
         free(self.candidates)
@@ -58,29 +62,88 @@ cdef class Spreader:
     cdef void begin(self, Py_ssize_t run, uint64_t key) noexcept nogil:
         self.influencer, self.susceptible = self.draws.influencer.of_run(run), self.draws.susceptible.of_run(run)
         self.tie, self.viral, self.window = self.draws.tie.of_run(run), self.draws.viral[run], self.draws.windows[run]
-        self.key, self.excess, self.usual = key, self.excesses[run], min(self.window, self.horizon - self.now)
+        self.key, self.excess, self.fade = key, self.excesses[run], self.draws.fades[run]
+        self.usual = spent(min(self.window, self.horizon - self.now), self.fade)
+        self.repeat = self.draws.repeats[run] if self.heard.shape[0] else 0
+        self.forget()
+
+    cdef void forget(self) noexcept nogil:
+        if self.heard.shape[0]:
+            memset(&self.heard[0], 0, self.heard.shape[0] * sizeof(int32_t))
+
+    cdef double tell(self, int64_t index) noexcept nogil:
+        """The multiplier of a tie whose source has just adopted, apart from the source's own. Call it once a tie."""
+        cdef int32_t target = self.market.targets[index]
+        cdef double share = multiplier(&self.tie, index) * multiplier(&self.susceptible, target)
+        if not self.heard.shape[0]:
+            return share
+        self.heard[target] += 1
+        return share * pow(self.heard[target], self.repeat) if self.heard[target] > 1 else share
 
     cdef double length(self, double adopted, double until) noexcept nogil:
-        """For how long an adopter has influence from now to a time, on a clock that virality speeds up."""
-        cdef double start = max(adopted, self.now), end = adopted + self.window
+        """For how long an adopter has influence from now to a time, on a clock that virality speeds up and fading
+        slows."""
+        cdef double start = max(adopted, self.now), end = adopted + self.window, change = self.change
         if self.new_window and end > self.change:
             end = max(self.change, adopted + self.new_window)
         end = min(end, min(until, self.horizon))
-        if self.virality != 1 and end > self.change:
-            return max(self.change - start, 0.0) + self.virality * (end - max(start, self.change))
+        if self.fade:
+            start, end = spent(start - adopted, self.fade), spent(max(end - adopted, 0.0), self.fade)
+            change = spent(max(change - adopted, 0.0), self.fade)
+        if self.virality != 1 and end > change:
+            return max(change - start, 0.0) + self.virality * (end - max(start, change))
         return end - start
+
+    cdef double _arrival(self, double adopted, double delay) noexcept nogil:
+        """The time by which that clock has run for a delay."""
+        cdef double start = max(adopted, self.now), change = max(adopted, self.change), time
+        if self.fade:
+            start, change = spent(start - adopted, self.fade), spent(change - adopted, self.fade)
+        time = start + delay
+        if self.virality != 1 and time > change:
+            time = change + (time - change) / self.virality
+        return min(max(adopted + age_at(time, self.fade), self.now), self.horizon) if self.fade else time
 
     cdef void spread(self, const Event* events, Py_ssize_t count, const uint64_t* adopted, bint past) noexcept nogil:
         """Fills `hits` for at most CHUNK events; a hit's cause is its event's position. Unless they are `past`, events
         of people who have adopted are skipped."""
-        cdef Py_ssize_t speakers = self._speak(events, count, adopted, past, False)
         self.hits.count = 0
+        if self.heard.shape[0]:
+            self._spread_counted(events, count, adopted)
+            return
+        cdef Py_ssize_t speakers = self._speak(events, count, adopted, past, False)
         if speakers:
             self._settle(events, self._sweep(events, speakers), adopted, 0)
         # What a scenario adds to the usual length has draws of its own, so that the rest stay as they were.
         if self.virality > 1 or self.new_window > self.window:
             speakers = self._speak(events, count, adopted, past, True)
             self._settle(events, self._sweep(events, speakers), adopted, self.usual)
+
+    cdef void _spread_counted(self, const Event* events, Py_ssize_t count, const uint64_t* adopted) noexcept nogil:
+        """Where a tie's rate depends on the voices before it, every tie is looked at, and the events must be adoptions
+        in their order."""
+        cdef Py_ssize_t i
+        cdef int64_t index
+        cdef int32_t person, target
+        cdef uint64_t state
+        cdef double rate, length, delay
+        for i in range(count):
+            person = events[i].person
+            state, length = substream(self.key, person), self.length(events[i].time, self.horizon)
+            rate = self.viral * multiplier(&self.influencer, person)
+            for index in range(self.market.offsets[person], self.market.offsets[person + 1]):
+                target = self.market.targets[index]
+                if not length > 0:
+                    self.heard[target] += 1
+                    continue
+                delay = quick_exponential(&state) / (rate * self.tell(index))
+                if has(adopted, target) or not delay < length:
+                    continue
+                if not make_room(&self.hits, self.hits.count + 1):
+                    self.failed = True
+                    return
+                self.hits.items[self.hits.count] = Event(self._arrival(events[i].time, delay), target, i)
+                self.hits.count += 1
 
     cdef Py_ssize_t _speak(self, const Event* events, Py_ssize_t count, const uint64_t* adopted, bint past,
                            bint beyond) noexcept nogil:
@@ -169,7 +232,7 @@ cdef class Spreader:
         cdef Candidate* candidates = self.candidates
         cdef Py_ssize_t i, kept = 0, found = self.hits.count
         cdef int32_t target
-        cdef double delay, time, start
+        cdef double delay, start
         cdef Event* hit
         if not make_room(&self.hits, found + count):
             self.failed = True
@@ -185,11 +248,8 @@ cdef class Spreader:
             delay = candidates[i].delay / (multiplier(&tie, candidates[i].index) * multiplier(&susceptible, target))
             delay += skipped
             start = events[candidates[i].event].time
-            time = max(start, self.now) + delay
-            if self.virality != 1 and time > self.change:
-                time = max(start, self.change) + (time - max(start, self.change)) / self.virality
             hit = &self.hits.items[found]
-            hit.time, hit.person, hit.cause = time, target, candidates[i].event
+            hit.time, hit.person, hit.cause = self._arrival(start, delay), target, candidates[i].event
             # A delay beyond the usual length is for the second pass to decide.
             found += (delay < self.length(start, self.horizon)) & ((delay < self.usual) | (skipped > 0))
         self.hits.count = found

@@ -23,7 +23,7 @@ from uptake_service.cli.overrides import setting_options
 SOME_FAILED = 3
 OPTIONS = (
     click.argument("path"),
-    setting_options("model", "observed_until", "values", "runs", "seed"),
+    setting_options("model", "observed_until", "values", "runs", "seed", "priors"),
     click.option("--json", "as_json", is_flag=True, help="Print each result message as a line of JSON."),
 )
 

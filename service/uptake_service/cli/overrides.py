@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from uptake import priors_from
+
 Command = Callable[..., None]
 
 OPTIONS = {
@@ -15,6 +17,7 @@ OPTIONS = {
     "values": click.option("--values", type=click.Choice(["cumulative", "new", "active"]), help="What a series holds."),
     "runs": click.option("--runs", type=click.IntRange(1, 2**31 - 1), help="How many futures to simulate."),
     "seed": click.option("--seed", type=click.IntRange(0, 2**64 - 1), help="One seed always gives one result."),
+    "priors": click.option("--priors", metavar="FILE", help="Start from an earlier product's `fit --json`."),
 }
 ANY_SETTING = click.option(
     "--set",
@@ -34,7 +37,9 @@ def setting_options(*names: str) -> Callable[[Command], Command]:
             settings: dict[str, Any] = {}
             for assignment in assignments:
                 _assign(settings, assignment)
-            settings |= {name: value for name in names if (value := options.pop(name)) is not None}
+            if "priors" in names and (earlier := options.pop("priors")):
+                _table(settings, "network")["priors"] = priors_from(earlier)
+            settings |= {name: value for name in names if (value := options.pop(name, None)) is not None}
             command(settings=settings, **options)
 
         added = [*(OPTIONS[name] for name in names), ANY_SETTING]
@@ -53,7 +58,10 @@ def _assign(settings: dict[str, Any], assignment: str) -> None:
     except tomllib.TOMLDecodeError:
         value = text
     *tables, key = name.split(".")
-    for table in tables:
-        if not isinstance(settings := settings.setdefault(table, {}), dict):
-            raise click.BadParameter(f"{table!r} is set both as a value and as a table", param_hint="--set")
-    settings[key] = value
+    functools.reduce(_table, tables, settings)[key] = value
+
+
+def _table(settings: dict[str, Any], name: str) -> dict[str, Any]:
+    if not isinstance(table := settings.setdefault(name, {}), dict):
+        raise click.BadParameter(f"{name!r} is set both as a value and as a table", param_hint="--set")
+    return table

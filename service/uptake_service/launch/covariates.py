@@ -1,6 +1,7 @@
 """Follows the recipes of `Settings.covariates`, from raw columns to complete ones."""
 
 import zlib
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -106,6 +107,17 @@ class Covariates:
         rows = np.arange(len(gaps) + len(known))
         rows[gaps] = known[(generator.random(len(gaps)) * len(known)).astype(np.intp)]
         return column.take(rows)
+
+
+def recipes_behind(names: Iterable[str], recipes: dict[str, Covariate]) -> dict[str, Covariate]:
+    """Those that making these covariates would follow."""
+    found: dict[str, Covariate] = {}
+    waiting = list(names)
+    while waiting:
+        if (name := waiting.pop()) in recipes and name not in found:
+            found[name] = recipe = recipes[name]
+            waiting += [recipe.column, recipe.same, recipe.apart]
+    return found
 
 
 def _binned(values: Floats, recipe: Covariate) -> Levels:

@@ -11,10 +11,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 10):
-    from typing import TypeAlias as _TypeAlias
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
 else:
-    from typing_extensions import TypeAlias as _TypeAlias
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -24,6 +24,27 @@ class NetworkSettings(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class PriorsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Prior: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Prior | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     WINDOW_FIELD_NUMBER: _builtins.int
     WINDOW_METHOD_FIELD_NUMBER: _builtins.int
     INFLUENCER_FIELD_NUMBER: _builtins.int
@@ -31,10 +52,19 @@ class NetworkSettings(_message.Message):
     TIE_FIELD_NUMBER: _builtins.int
     EXTERNAL_FIELD_NUMBER: _builtins.int
     CAMPAIGN_FIELD_NUMBER: _builtins.int
+    RIVAL_FIELD_NUMBER: _builtins.int
+    EXTENSIONS_FIELD_NUMBER: _builtins.int
+    WEAK_PRIORS_FIELD_NUMBER: _builtins.int
+    PRIORS_FIELD_NUMBER: _builtins.int
+    PRIOR_WEIGHT_FIELD_NUMBER: _builtins.int
     window: _builtins.float
     """How long an adopter has influence; infinity for ever. Unset, it is estimated."""
     window_method: _builtins.str
     """How it is estimated: "profile" (the default), "change_point" or "held_out"."""
+    weak_priors: _builtins.bool
+    """Gives every term its weak prior, and not only those that have no estimate without one."""
+    prior_weight: _builtins.float
+    """How much those priors count, from near 0 to 1 (the default). It divides their variances."""
     @_builtins.property
     def influencer(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What makes an adopter persuasive."""
@@ -55,6 +85,20 @@ class NetworkSettings(_message.Message):
     def campaign(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What makes a campaign effective."""
 
+    @_builtins.property
+    def rival(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Columns of the campaigns table that describe a rival's campaigns. They never get credit for an adoption."""
+
+    @_builtins.property
+    def extensions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Any of "drift", "weekday", "season", "campaign_fade", "fade", "repeat", "frailty" and "never"."""
+
+    @_builtins.property
+    def priors(self) -> _containers.MessageMap[_builtins.str, Global___Prior]:
+        """What is known beforehand, by the parameter's name and on its scale. For `window` and `drift`, the mean is taken as
+        the value, unless one is set.
+        """
+
     def __init__(
         self,
         *,
@@ -65,13 +109,52 @@ class NetworkSettings(_message.Message):
         tie: _abc.Iterable[_builtins.str] | None = ...,
         external: _abc.Iterable[_builtins.str] | None = ...,
         campaign: _abc.Iterable[_builtins.str] | None = ...,
+        rival: _abc.Iterable[_builtins.str] | None = ...,
+        extensions: _abc.Iterable[_builtins.str] | None = ...,
+        weak_priors: _builtins.bool | None = ...,
+        priors: _abc.Mapping[_builtins.str, Global___Prior] | None = ...,
+        prior_weight: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_window", b"_window", "window", b"window"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_prior_weight", b"_prior_weight", "_weak_priors", b"_weak_priors", "_window", b"_window", "prior_weight", b"prior_weight", "weak_priors", b"weak_priors", "window", b"window"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_window", b"_window", "campaign", b"campaign", "external", b"external", "influencer", b"influencer", "susceptible", b"susceptible", "tie", b"tie", "window", b"window", "window_method", b"window_method"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_prior_weight", b"_prior_weight", "_weak_priors", b"_weak_priors", "_window", b"_window", "campaign", b"campaign", "extensions", b"extensions", "external", b"external", "influencer", b"influencer", "prior_weight", b"prior_weight", "priors", b"priors", "rival", b"rival", "susceptible", b"susceptible", "tie", b"tie", "weak_priors", b"weak_priors", "window", b"window", "window_method", b"window_method"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__prior_weight: _TypeAlias = _typing.Literal["prior_weight"]  # noqa: Y015
+    _WhichOneofArgType__prior_weight: _TypeAlias = _typing.Literal["_prior_weight", b"_prior_weight"]  # noqa: Y015
+    _WhichOneofReturnType__weak_priors: _TypeAlias = _typing.Literal["weak_priors"]  # noqa: Y015
+    _WhichOneofArgType__weak_priors: _TypeAlias = _typing.Literal["_weak_priors", b"_weak_priors"]  # noqa: Y015
     _WhichOneofReturnType__window: _TypeAlias = _typing.Literal["window"]  # noqa: Y015
     _WhichOneofArgType__window: _TypeAlias = _typing.Literal["_window", b"_window"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__prior_weight) -> _WhichOneofReturnType__prior_weight | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weak_priors) -> _WhichOneofReturnType__weak_priors | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__window) -> _WhichOneofReturnType__window | None: ...
 
 Global___NetworkSettings: _TypeAlias = NetworkSettings  # noqa: Y015
+
+@_typing.final
+class Prior(_message.Message):
+    """A normal distribution."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEAN_FIELD_NUMBER: _builtins.int
+    SPREAD_FIELD_NUMBER: _builtins.int
+    mean: _builtins.float
+    spread: _builtins.float
+    """The standard deviation."""
+    def __init__(
+        self,
+        *,
+        mean: _builtins.float = ...,
+        spread: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mean", b"mean", "spread", b"spread"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Prior: _TypeAlias = Prior  # noqa: Y015

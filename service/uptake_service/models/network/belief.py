@@ -17,11 +17,13 @@ class Belief:
     window_chances: Floats
     window_shifts: Floats  # (windows, parameters)
     times: Floats  # (draws, adopters): when they adopted; several draws if that is known only to the period.
+    drifts: Floats  # Equally likely speeds of the outside rate's drift; none without one.
 
     @classmethod
-    def certain(cls, theta: Floats, window: float, times: Floats) -> "Belief":
+    def certain(cls, theta: Floats, window: float, times: Floats, drift: float | None = None) -> "Belief":
         none, one = np.empty((len(theta), 0)), np.array([window], np.float64)
-        return cls(theta, one, none, none.T, one, np.ones(1), np.zeros((1, len(theta))), times[None])
+        drifts = np.array([] if drift is None else [drift], np.float64)
+        return cls(theta, one, none, none.T, one, np.ones(1), np.zeros((1, len(theta))), times[None], drifts)
 
     def arrays(self) -> Arrays:
         return dict(vars(self))

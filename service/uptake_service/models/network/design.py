@@ -1,7 +1,8 @@
 """The model's terms for one launch, and their places in the parameter vector."""
 
 import hashlib
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,13 +12,14 @@ import numpy as np
 from uptake_service import limits
 from uptake_service.arrays import Array, Arrays, Codes, Floats, Ints
 from uptake_service.errors import InputError, bad_setting, suggestion
-from uptake_service.launch.covariates import PeopleCovariates
+from uptake_service.launch.covariates import PeopleCovariates, recipes_behind
 from uptake_service.launch.data import Adoptions, Launch
 from uptake_service.launch.network import Network
 from uptake_service.launch.tie_covariates import Spread, TieCovariates
-from uptake_service.models.network.campaigns import CampaignTerms
 from uptake_service.models.network.features import Features, pack_features
-from uptake_service.models.network.options import network_options
+from uptake_service.models.network.options import Prior, network_options
+from uptake_service.models.network.shapes import SHAPES, searched, shown, stretch
+from uptake_service.models.network.timeline import Timeline
 
 LAYOUT = 1  # Of the cached arrays. Raise it when `pack_features` changes.
 NO_ADOPTIONS = Adoptions(np.empty(0, np.int32), np.empty(0))
@@ -53,7 +55,7 @@ def centres_and_scales(sample: Floats, low: Floats, high: Floats) -> tuple[Float
 
 
 class Design:
-    """Parameters run: viral, from, to, tie; external, campaign, person."""
+    """Parameters run: viral, from, to, tie, repeat; the timeline's; person; shapes."""
 
     def __init__(self, launch: Launch) -> None:
         if launch.network is None:
@@ -67,22 +69,48 @@ class Design:
         self._people_arrays = self._pack_people()
         self.people = Features.from_arrays(self._people_arrays)
         self.ties = Features.from_arrays(self._pack_ties())
-        self.campaigns = CampaignTerms(launch, options.campaign)
+        self.timeline = Timeline(launch, options)
 
         self.names = ["viral"]
         self.influencer = self._role("viral.from", self.people, options.influencer)
         self.susceptible = self._role("viral.to", self.people, options.susceptible)
         self.tie = self._role("viral.tie", self.ties, options.tie)
+        self.repeat = len(self.names) if "repeat" in options.extensions else None
+        self.names += ["viral.repeat"] if self.repeat else []
         self.external = len(self.names)
-        self.names += ["external", *(f"external.campaign.{name}" for name in self.campaigns.names)]
+        self.names += self.timeline.names
         self.of_time = slice(self.external, len(self.names))
+        self.steps = slice(len(self.names) - len(self.timeline.knots), len(self.names))
         self.person = self._role("external.person", self.people, options.external)
+        shapes = [name for extension, name in SHAPES.items() if extension in options.extensions]
+        self.shapes = {name: len(self.names) + index for index, name in enumerate(shapes)}
+        self.names += shapes
         limits.PARAMETERS.check(len(self.names))
 
-        self.pinned = {name: value for name, value in launch.settings.fixed.items() if name != "window"}
-        for name in self.pinned:
-            if name not in self.names:
-                raise bad_setting(f"fixed.{name}", f"names no parameter; {suggestion(name, [*self.names, 'window'])}")
+        fixed = launch.settings.fixed
+        self.pinned = {name: searched(name, fixed[name], f"fixed.{name}") for name in self._known(fixed, "fixed")}
+        self.priors = {name: self._prior(name) for name in self._known(options.priors, "network.priors")}
+        self.drift = fixed.get("drift", options.priors["drift"].mean if "drift" in options.priors else None)
+        if self.drift is not None and not 1e-9 <= self.drift <= 1e9:
+            raise bad_setting("fixed.drift" if "drift" in fixed else "network.priors.drift", "must be from 1e-9 to 1e9")
+
+    def shape(self, thetas: Floats, name: str) -> Floats:
+        """A shape parameter as it is shown, for a theta or for each of several; 0 if the model lacks it."""
+        return shown(name, thetas[..., self.shapes[name]]) if name in self.shapes else np.zeros(thetas.shape[:-1])
+
+    def fade(self, thetas: Floats, half_life: str) -> Floats:
+        """The same for the rate that goes with a half-life."""
+        return math.log(2) / self.shape(thetas, half_life) if half_life in self.shapes else self.shape(thetas, "")
+
+    def voices_before(self, entries: Array) -> Array | None:
+        """For the ties of all adopters in order, how many earlier ones have the same target; None if that is moot."""
+        if not self.repeat:
+            return None
+        targets = self.network.targets[entries]
+        order = np.argsort(targets, kind="stable")
+        counts = np.empty(len(entries), np.intp)
+        counts[order] = np.arange(len(entries)) - np.searchsorted(targets[order], targets[order])
+        return counts
 
     @property
     def members(self) -> Codes:
@@ -92,6 +120,21 @@ class Design:
     @cached_property
     def cell_starts(self) -> Ints:
         return np.append(0, np.cumsum(self.people.counts))
+
+    def _known(self, names: Collection[str], table: str) -> list[str]:
+        """Those of the names that are in theta."""
+        known = [*self.names, "window", *({"drift"} & set(self.options.extensions))]
+        for name in names:
+            if name not in known:
+                needed = {parameter: extension for extension, parameter in SHAPES.items()} | {"drift": "drift"}
+                cure = f"add {needed[name]!r} to network.extensions" if name in needed else suggestion(name, known)
+                raise bad_setting(f"{table}.{name}", f"names no parameter; {cure}")
+        return [name for name in names if name in self.names]
+
+    def _prior(self, name: str) -> Prior:
+        stated = self.options.priors[name]
+        mean = searched(name, stated.mean, f"network.priors.{name}")
+        return Prior(mean, stated.spread / stretch(name, mean) / math.sqrt(self.options.prior_weight))
 
     def _role(self, prefix: str, features: Features, covariates: tuple[str, ...]) -> Role:
         terms, start = features.positions(covariates), len(self.names)
@@ -119,5 +162,6 @@ class Design:
         return self._cached(self.network, "ties", list(self.options.tie), build)
 
     def _cached(self, network: Network, kind: str, names: list[str], build: Callable[[], Arrays]) -> Arrays:
-        recipe = msgspec.json.encode([LAYOUT, names, self.launch.settings.covariates], order="sorted")
+        recipes = recipes_behind(names, self.launch.settings.covariates)
+        recipe = msgspec.json.encode([LAYOUT, names, recipes], order="sorted")
         return network.cache(f"{kind}-{hashlib.sha256(recipe).hexdigest()[:32]}", build)

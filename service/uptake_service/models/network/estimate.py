@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uptake_service.arrays import Flags, Floats
+from uptake_service.arrays import Flags, Floats, Moments
 from uptake_service.errors import InputError
-from uptake_service.models.network.evidence import Evidence, Moments
+from uptake_service.models.network.evidence import Evidence
 from uptake_service.models.network.newton import Optimum, inverse, maximise
 from uptake_service.models.network.space import Space, parameter_space
 
@@ -31,6 +31,20 @@ class Estimate:
     def precisions(self) -> Floats:
         return self.with_prior / self.space.spreads**2
 
+    @property
+    def height(self) -> float:
+        """The log-likelihood, with the priors that are part of the model."""
+        return self.optimum.value - float(self.space.firm @ (self.optimum.point / self.space.spreads) ** 2) / 2
+
+    @property
+    def log_evidence(self) -> float:
+        """Of a rough estimate."""
+        return self.optimum.log_evidence(_guiding(self.space))
+
+
+def _guiding(space: Space) -> Floats:
+    return (np.where(space.firm, 1.0, LOOSER) * space.spreads) ** -2.0
+
 
 def _climb(
     evidence: Evidence, space: Space, window: float, start: Floats, precisions: Floats, tolerance: float
@@ -44,18 +58,20 @@ def _climb(
     return optimum
 
 
-def rough_estimate(evidence: Evidence, window: float, start: Floats | None = None) -> Estimate:
+def rough_estimate(
+    evidence: Evidence, window: float, start: Floats | None = None, drift: float | None = None
+) -> Estimate:
     """With a very weak prior on every term, so that it is always finite. `start` is a theta."""
-    space = parameter_space(evidence, window)
+    space = parameter_space(evidence, window, drift)
     # From half word of mouth, the search finds it wherever there is any.
     point = np.where(np.equal(space.free, 0), 1.5, 0.0) if start is None else space.point(start)
-    optimum = _climb(evidence, space, window, point, (LOOSER * space.spreads) ** -2.0, ROUGH)
+    optimum = _climb(evidence, space, window, point, _guiding(space), ROUGH)
     return Estimate(space, window, optimum, np.ones(len(point), np.bool_))
 
 
 def estimate(evidence: Evidence, rough: Estimate) -> Estimate:
     space, window = rough.space, rough.window
-    with_prior = np.zeros(len(space.free), np.bool_)
+    with_prior = space.firm
     while True:
         optimum = _climb(evidence, space, window, rough.optimum.point, with_prior / space.spreads**2, TOLERANCE)
         adrift = newly_adrift(space, optimum.information, with_prior, ADRIFT)
@@ -74,16 +90,17 @@ def newly_adrift(space: Space, information: Floats, with_prior: Flags, limit: fl
 def prior_warnings(evidence: Evidence, found: Estimate) -> list[str]:
     """Says why each term got a prior."""
     space, names = found.space, [evidence.design.names[index] for index in found.space.free]
-    if not found.with_prior.any():
+    needed = found.with_prior & ~space.firm
+    if not needed.any():
         return []
     # Where every row has weight, a direction without curvature is one in which the columns themselves do not vary.
     information = -space.project(evidence.log_likelihood(space.origin, found.window, 2))[2]
     sizes, directions = np.linalg.eigh(information)
     null = directions[:, np.abs(sizes) < 1e-9 * max(1.0, np.abs(sizes).max())]
     projection = null @ null.T
-    linked = (np.abs(projection) > 1e-4) & found.with_prior & ~space.is_level
+    linked = (np.abs(projection) > 1e-4) & needed & ~space.is_level
     groups: dict[str, list[str]] = {}
-    for index in np.flatnonzero(found.with_prior):
+    for index in np.flatnonzero(needed):
         name = names[index]
         others = [names[other] for other in np.flatnonzero(linked[index])]
         if projection[index, index] < 1e-4 or space.is_level[index]:
@@ -93,7 +110,7 @@ def prior_warnings(evidence: Evidence, found: Estimate) -> list[str]:
             }.get(name, "no finite estimate, as too few adoptions bear on it")
         elif len(others) > 1:
             why = f"collinear ({' with '.join(others)})"
-        elif name.startswith("external.campaign."):
+        elif name.startswith(("external.campaign.", "external.rival.")):
             why = "not yet run, or run all the time"
         else:
             why = "constant in the data"

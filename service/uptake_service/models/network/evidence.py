@@ -1,22 +1,22 @@
 """Eq. 6 for one launch. Only ties that leave an adopter enter it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from uptake_kernels.network.likelihood import Adopters
-from uptake_kernels.network.redraw import redraw
+from uptake_kernels.network.likelihood import Adopters, exposures
 from uptake_kernels.threads import in_threads
-from uptake_service.arrays import Codes, Flags, Floats, Ints
+from uptake_service.arrays import Codes, Flags, Floats, Ints, Moments
 from uptake_service.models.family import Work
 from uptake_service.models.network.campaigns import running, span_edges
 from uptake_service.models.network.design import Design
+from uptake_service.models.network.frailty import Frailty
 from uptake_service.models.network.packing import pack_rows, tie_rows, ties_from
+from uptake_service.models.network.shapes import differenced, nudged
+from uptake_service.models.network.timeline import Spans
 
 CHUNK = 1 << 17  # Rows. Fixed, so that sums are the same at any thread count.
-
-Moments = tuple[float, Floats, Floats]  # A value, its gradient and its Hessian.
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,14 @@ class Backdrop:
 
     theta: Floats
     window: float
+    fade: float
+    span_features: Floats
     order: int
     settled: Moments  # Exposure along idle ties whose window lay wholly within the observation.
     unsettled: int  # The first of the other idle ties.
     others: Moments  # Openness to outside influence of those who have not adopted.
     shift: float
+    nudged: tuple["Backdrop", ...] = ()  # For the derivatives in the shape parameters.
 
 
 class Evidence:
@@ -48,9 +51,11 @@ class Evidence:
         number[people] = np.arange(len(people))
         owners, entries = ties_from(network, people)
         targets = number[network.targets[entries]]
-        idle = targets < 0
+        idle, voices = targets < 0, design.voices_before(entries)
         self.idle_owners, self.idle_entries = owners[idle], entries[idle]
-        self.idle = tie_rows(design, people[self.idle_owners], self.idle_entries)
+        self.idle = tie_rows(
+            design, people[self.idle_owners], self.idle_entries, None if voices is None else voices[idle]
+        )
 
         pairs = np.flatnonzero(targets >= self.given)
         lags = self.ends[targets[pairs]] - self.ends[owners[pairs]]
@@ -58,24 +63,14 @@ class Evidence:
         pairs = pairs[np.argsort(targets[pairs], kind="stable")]
         self.sources, self.targets = owners[pairs], targets[pairs]
         self.pair_starts: Ints = np.searchsorted(self.targets, np.arange(len(people) + 1))
-        self.pairs = tie_rows(design, people[self.sources], entries[pairs])
+        self.pairs = tie_rows(design, people[self.sources], entries[pairs], None if voices is None else voices[pairs])
 
-        self.edges = span_edges(launch.campaigns, 0.0, self.now)
-        self.running = running(launch.campaigns, self.edges)
-        self.in_campaign: Flags = np.asarray(self.running.any(axis=1))
-        campaign_terms = design.campaigns.values(launch.campaigns, self.running)
-        self.span_features = np.hstack([np.ones((len(self.running), 1)), campaign_terms])
-        self.spans: Codes = np.searchsorted(self.edges[1:-1], self.times, side="right").astype(np.int32)
+        self.past = Spans(design.timeline, launch.campaigns, 0.0, self.now)
+        self.in_campaign: Flags = np.asarray(self.past.running.any(axis=1))
+        self.spans: Codes = np.searchsorted(self.past.edges[1:-1], self.times, side="right").astype(np.int32)
         self.person_features = design.person.dense(people)
         self._adopters = Adopters(
-            self.pairs,
-            self.pair_starts,
-            self.sources,
-            self.person_features,
-            self.spans,
-            self.span_features,
-            self.edges,
-            self.given,
+            self.pairs, self.pair_starts, self.sources, self.person_features, self.spans, self.past.edges, self.given
         )
 
         # Those who have not adopted count by cell, unless numbers set them apart.
@@ -89,11 +84,15 @@ class Evidence:
         self._others = pack_rows([(design.person, others)], len(others), constant=False)
         self._other_counts, self._other_owners = counts.astype(np.float64), np.arange(len(others), dtype=np.int32)
         self.centres, self.scales = self._centres_and_scales()
+        self._shapes = [place for name, place in design.shapes.items() if name not in design.pinned]
+        hidden = {"frailty", "never"} & design.shapes.keys()
+        self.frailty = Frailty(design, self.past, self.given, self.centres) if hidden else None
 
     @property
     def cost(self) -> int:
         """Of one evaluation, in rows."""
-        return self.idle.count + self._others.count + 3 * self.pairs.count + 5 * self.events
+        plain = self.idle.count + self._others.count + 3 * self.pairs.count + 5 * self.events
+        return plain * (1 + 2 * len(self._shapes)) * (10 if self.frailty else 1)
 
     @cached_property
     def lags(self) -> Floats:
@@ -104,39 +103,57 @@ class Evidence:
         return self.complete(self.backdrop(theta, window, order), self.times, order, blur=self.period)
 
     def backdrop(self, theta: Floats, window: float, order: int) -> Backdrop:
+        centre = self._backdrop(theta, window, order)
+        around = tuple(self._backdrop(its, window, lower) for its, lower in nudged(theta, self._shapes, order))
+        return replace(centre, nudged=around) if around else centre
+
+    def complete(self, backdrop: Backdrop, times: Floats, order: int, blur: float = 0.0) -> Moments:
+        """The log-likelihood if these were the times."""
+        centre = self._complete(backdrop, times, order, blur)
+        if not (order and self._shapes):
+            return centre
+        needed = backdrop.nudged if order > 1 else backdrop.nudged[: 2 * len(self._shapes)]
+        around = [self._complete(one, times, min(one.order, order - 1), blur) for one in needed]
+        return differenced(centre, around, self._shapes, order)
+
+    def _backdrop(self, theta: Floats, window: float, order: int) -> Backdrop:
         self.work.progress("fitting", 0, 0)
-        design = self.design
+        design, fade = self.design, float(self.design.fade(theta, "half_life"))
         first_open = max(self.given, int(np.searchsorted(self.ends, self.now - window, side="right")))
         unsettled = int(np.searchsorted(self.idle_owners, np.int32(first_open))) if self.period else self.idle.count
-        settled = self._idle_exposure(theta, self.times, window, 0, unsettled, order)
+        settled = self._idle_exposure(theta, self.times, window, fade, range(unsettled), order)
         slopes = np.ascontiguousarray(theta[design.person.place])
         shift = float(self.centres[design.person.place] @ slopes)
         others = self._others.moments(
             slopes, -shift, self._other_counts, self._other_owners, 0, self._others.count, order
         )
-        return Backdrop(theta, window, order, settled, unsettled, others, shift)
+        return Backdrop(theta, window, fade, self.span_features(theta), order, settled, unsettled, others, shift)
 
-    def complete(self, backdrop: Backdrop, times: Floats, order: int, blur: float = 0.0) -> Moments:
-        """The log-likelihood if these were the times."""
-        theta, window, viral = backdrop.theta, backdrop.window, self.design.external
+    def _complete(self, backdrop: Backdrop, times: Floats, order: int, blur: float) -> Moments:
+        theta, window, fade, viral = backdrop.theta, backdrop.window, backdrop.fade, self.design.external
         value, gradient, hessian = self._adopters.evaluate(
-            theta, times, window, blur, backdrop.shift, backdrop.others, order
+            theta, times, backdrop.span_features, window, fade, blur, backdrop.shift, backdrop.others, order
         )
-        exposures = [backdrop.settled]
-        if backdrop.unsettled < self.idle.count:
-            exposures.append(self._idle_exposure(theta, times, window, backdrop.unsettled, self.idle.count, order))
-        for total, first, second in exposures:
+        idle = [backdrop.settled]
+        if rest := range(backdrop.unsettled, self.idle.count):
+            idle.append(self._idle_exposure(theta, times, window, fade, rest, order))
+        for total, first, second in idle:
             value -= total
             gradient[:viral] -= first
             hessian[:viral, :viral] -= second
+        if self.frailty:
+            total, first, second = self.frailty.correction(theta, times, window, blur, order)
+            return value + total, gradient + first, hessian + second
         return value, gradient, hessian
 
-    def idle_lengths(self, times: Floats, window: float) -> Floats:
-        """For how long each adopter had influence during the observation."""
-        return np.asarray(np.minimum(times + window, self.now) - np.maximum(times, 0)).clip(min=0)
+    def idle_lengths(self, times: Floats, window: float, fade: float) -> Floats:
+        """Each adopter's influence, summed over the observation."""
+        return exposures(times, self.now - times, window, fade, 0.0)
 
-    def _idle_exposure(self, theta: Floats, times: Floats, window: float, start: int, stop: int, order: int) -> Moments:
-        lengths = self.idle_lengths(times, window)
+    def _idle_exposure(
+        self, theta: Floats, times: Floats, window: float, fade: float, rows: range, order: int
+    ) -> Moments:
+        lengths, start, stop = self.idle_lengths(times, window, fade), rows.start, rows.stop
 
         def chunk(first: int) -> Moments:
             return self.idle.moments(theta, 0.0, lengths, self.idle_owners, first, min(first + CHUNK, stop), order)
@@ -149,9 +166,12 @@ class Evidence:
     def pair_rates(self, theta: Floats) -> Floats:
         return self.pairs.rates(theta, 0, self.pairs.count)
 
+    def span_features(self, theta: Floats) -> Floats:
+        return self.past.terms(float(self.design.fade(theta, "campaign_half_life")))
+
     def outside_rates(self, theta: Floats) -> Floats:
         """On each adopter, when they adopted."""
-        by_span = self.span_features @ theta[self.design.of_time]
+        by_span = self.span_features(theta) @ theta[self.design.of_time]
         return np.asarray(np.exp(by_span[self.spans] + self.person_features @ theta[self.design.person.place]))
 
     def _centres_and_scales(self) -> tuple[Floats, Floats]:
@@ -160,44 +180,8 @@ class Evidence:
         for role in (design.influencer, design.susceptible, design.tie, design.person):
             centres[role.place], scales[role.place] = role.moments()
         # A campaign's natural step is from nothing to the largest one held or planned.
-        planned = design.campaigns.values(campaigns, running(campaigns, span_edges(campaigns, -np.inf, np.inf)[1:-1]))
+        timeline, active = design.timeline, running(campaigns, span_edges(campaigns, -np.inf, np.inf)[1:-1])
+        planned = np.hstack([terms.values(campaigns, active) for terms in (timeline.campaigns, timeline.rivals)])
         largest = np.abs(planned).max(axis=0, initial=0)
-        scales[design.external + 1 : design.of_time.stop] = np.where(largest > 0, largest, 1.0)
+        scales[design.of_time][timeline.advertised] = np.where(largest > 0, largest, 1.0)
         return centres, scales
-
-
-class Redrawer:
-    """Draws the times within their periods, given the parameters."""
-
-    def __init__(self, evidence: Evidence, generator: np.random.Generator) -> None:
-        self.times = evidence.times.copy()
-        self._evidence, self._generator = evidence, generator
-        self.times[evidence.given :] += evidence.period * (generator.random(evidence.events) - 0.5)
-        self._out_pairs = np.argsort(evidence.sources, kind="stable").astype(np.int32)
-        self._out_starts = np.searchsorted(evidence.sources[self._out_pairs], np.arange(len(self.times) + 1))
-
-    def aim(self, backdrop: Backdrop) -> None:
-        evidence, theta, first = self._evidence, backdrop.theta, backdrop.unsettled
-        idle = evidence.idle.rates(theta, first, evidence.idle.count)
-        idle_rates = np.bincount(evidence.idle_owners[first:], idle, len(self.times)).astype(np.float64)
-        self._rates = (evidence.pair_rates(theta), evidence.outside_rates(theta), idle_rates)
-        self._window = backdrop.window
-
-    def sweep(self, sweeps: int) -> Floats:
-        evidence = self._evidence
-        evidence.work.progress("fitting", 0, 0)
-        ties = (evidence.pair_starts, evidence.sources, evidence.targets, self._out_starts, self._out_pairs)
-        seed = int(self._generator.integers(2**63))
-        redraw(
-            self.times,
-            evidence.ends,
-            evidence.period,
-            evidence.given,
-            *ties,
-            *self._rates,
-            self._window,
-            evidence.now,
-            sweeps,
-            seed,
-        )
-        return self.times

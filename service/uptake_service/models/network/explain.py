@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from uptake_kernels.network.likelihood import exposures
 from uptake_service.arrays import Array, Floats
 from uptake_service.models.network.belief import Belief
 from uptake_service.models.network.evidence import Evidence
+from uptake_service.models.network.frailty import log_survival
 from uptake_service.models.network.packing import tie_rows, ties_from
-from uptake_service.models.network.plan import campaign_shares
 from uptake_service.models.summary import Cause, CauseKind, Quantity, causes_from
 
 ONWARD_DRAWS = 100
@@ -29,7 +30,9 @@ class Credit:
         evidence = self.evidence
         by_campaign = np.bincount(evidence.spans, self.outside, len(self.campaigns)) @ self.campaigns
         totals: dict[tuple[CauseKind, str], float] = {("word_of_mouth", ""): float(self.pairs.sum())}
-        for campaign, count, ran in zip(evidence.design.launch.campaigns, by_campaign, evidence.running.T, strict=True):
+        for campaign, count, ran in zip(
+            evidence.design.launch.campaigns, by_campaign, evidence.past.running.T, strict=True
+        ):
             if ran.any():
                 totals["campaign", campaign.name] = totals.get(("campaign", campaign.name), 0.0) + float(count)
         totals["background", ""] = float(self.outside.sum() - by_campaign.sum())
@@ -63,16 +66,16 @@ class Credit:
 
 def credit(evidence: Evidence, belief: Belief) -> Credit:
     theta, design = belief.theta, evidence.design
-    rates, outside = evidence.pair_rates(theta), evidence.outside_rates(theta)
+    rates, outside, fade = evidence.pair_rates(theta), evidence.outside_rates(theta), design.fade(theta, "half_life")
     pair_shares, outside_shares = np.zeros(len(rates)), np.zeros(len(outside))
     for times in belief.times:
         lags = times[evidence.targets] - times[evidence.sources]
-        acting = rates * ((lags > 0) & (lags <= belief.window[0]))
+        acting = rates * ((lags > 0) & (lags <= belief.window[0])) * np.exp(-fade * lags.clip(min=0))
         total = outside + np.bincount(evidence.targets, acting, len(outside))
         pair_shares += acting / total[evidence.targets] / len(belief.times)
         outside_shares += outside / total / len(belief.times)
     outside_shares[: evidence.given] = 0
-    shares = campaign_shares(design, design.launch.campaigns, evidence.running, evidence.span_features[:, 1:], theta)
+    shares = evidence.past.shares(theta[design.of_time], float(design.fade(theta, "campaign_half_life")))
     return Credit(evidence, pair_shares, outside_shares, shares)
 
 
@@ -110,8 +113,11 @@ def onward_quantities(evidence: Evidence, belief: Belief, given: Credit, seed: i
     rows = tie_rows(design, reached[owners[onward]], entries[onward])
 
     def reproduction(theta: Floats, window: float) -> float:
-        rates = np.clip(rows.rates(theta, 0, rows.count), 1e-300, 1e30)
-        return float(-np.expm1(-rates * window).sum() / len(reached))
+        span = min(window, 1e100)
+        length = exposures(np.zeros(1), np.array([span]), span, float(design.fade(theta, "half_life")), 0.0)
+        doses = np.clip(rows.rates(theta, 0, rows.count), 1e-300, 1e30) * length
+        won = -np.expm1(log_survival(doses, float(design.shape(theta, "frailty"))))
+        return float((1 - design.shape(theta, "never")) * won.sum() / len(reached))
 
     drawn = np.array(list(map(reproduction, thetas, windows)))
     window = float(belief.window[0] if np.isfinite(belief.window[0]) else evidence.now or np.inf)

@@ -12,8 +12,8 @@ from uptake_service.arrays import Array, Codes, Floats, Ints
 from uptake_service.models.family import Outlook, Paths, Sample, Work
 from uptake_service.models.network.belief import Belief
 from uptake_service.models.network.design import Design
-from uptake_service.models.network.plan import Plan, campaign_shares
-from uptake_service.models.network.rates import market, rates
+from uptake_service.models.network.plan import Plan
+from uptake_service.models.network.rates import Futures, Rates, effects, market
 from uptake_service.models.summary import CauseKind
 
 LARGE = 200_000  # People. Above it, the default is fewer runs.
@@ -22,24 +22,25 @@ BLOCK_PEOPLE = 16_000_000  # People times runs in a block.
 
 class NetworkForecaster:
     def __init__(self, design: Design, belief: Belief, outlook: Outlook, work: Work) -> None:
-        self._design, self._belief, self._outlook, self._work = design, belief, outlook, work
+        self._design, self._outlook, self._work = design, outlook, work
         self._plan = Plan(design, outlook.scenario, float(outlook.times[-1]))
+        self._futures = Futures(design, self._plan, belief, work)
         self._market = market(design, design.network.offsets, design.network.targets)
         size = design.network.size
         self.runs = 1000 if size <= LARGE else 200
         self.block = int(np.clip(BLOCK_PEOPLE // size // 4 * 4, 4, 200))
         active = belief.times.max(axis=0) + belief.windows[belief.window_chances > 0].max() > design.launch.now
+        active |= bool(design.repeat)  # Every past voice counts.
         self._active = design.adoptions.people[active], np.ascontiguousarray(belief.times[:, active])
         self._segments, self._segment_parts = self._joint_segments()
-        plan = self._plan
         # Any weights give the same results; those near each run's own let it pass over the most adopters.
-        self._tie_weights = rates(design, plan, belief.theta[None], belief.window).tie_ceilings[0].clip(min=1e-6)
+        self._tie_weights = effects(design.tie, belief.theta[None])[2][0].clip(min=1e-6)
         self._strengths = tie_strengths(design.network.offsets, design.ties.cells, self._tie_weights)
-        self._shares = campaign_shares(design, plan.campaigns, plan.active, plan.terms, belief.theta)
+        fade = float(design.fade(belief.theta, "campaign_half_life"))
+        self._shares = self._plan.spans.shares(belief.theta[design.of_time], fade)
 
-    def _simulator(self, thetas: Floats, windows: Floats) -> Simulator:
+    def _simulator(self, drawn: Rates) -> Simulator:
         plan, scenario = self._plan, self._outlook.scenario
-        drawn = rates(self._design, plan, thetas, windows)
         # Just after the start, so that a gift falls in the period that the scenario names.
         change = math.nextafter(plan.change, math.inf)
         times, excesses = self._outlook.times, (drawn.tie_ceilings / self._tie_weights).max(axis=1)
@@ -48,14 +49,13 @@ class NetworkForecaster:
         return Simulator(spreader, drawn.outside, times, *self._active, plan.gifts)
 
     def draw(self, runs: range, seed: int) -> Sample:
-        thetas, windows = self._belief.draw(runs, seed)
         added = np.zeros((len(runs), len(self._outlook.times)), np.int64)
         causes = np.zeros((len(runs), 2 + len(self._shares)), np.int64)
         by_segment = np.zeros((len(runs), int(self._segments.max(initial=0)) + 1), np.int64)
 
         def simulate(part: slice) -> Ints:
             people = np.zeros((2, self._design.network.size if self._outlook.people else 0), np.int64)
-            simulator = self._simulator(thetas[part], windows[part])
+            simulator = self._simulator(self._futures.rates(runs, seed, part))
             counts = added[part], causes[part], self._segments, by_segment[part], people
             simulator.run(seed, runs[part.start], *counts, self._work.check)
             return people
@@ -75,7 +75,7 @@ class NetworkForecaster:
 
     def one_history(self, seed: int) -> Array:
         """A run's adoptions in order: `time`, `person` and `cause`, which is -1 for word of mouth."""
-        simulator = self._simulator(*self._belief.draw(range(1), seed))
+        simulator = self._simulator(self._futures.rates(range(1), seed))
         added, causes = (
             np.zeros((1, len(self._outlook.times)), np.int64),
             np.zeros((1, 2 + len(self._shares)), np.int64),

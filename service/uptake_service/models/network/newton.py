@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uptake_service.arrays import Floats
-from uptake_service.models.network.evidence import Moments
+from uptake_service.arrays import Floats, Moments
 
 LONGEST_STEP = 3.0
 FLAT = 1e-10  # Less curvature than this counts as none.
@@ -19,6 +18,11 @@ class Optimum:
     value: float  # Without the prior.
     information: Floats  # With it.
     converged: bool
+
+    def log_evidence(self, precisions: Floats) -> float:
+        """Laplace's approximation to the integral of the function times the prior."""
+        volume = np.log(precisions).sum() - np.linalg.slogdet(self.information)[1]
+        return float(self.value + (volume - precisions @ self.point**2) / 2)
 
 
 def inverse(information: Floats) -> Floats:

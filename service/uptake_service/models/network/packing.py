@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uptake_kernels.network.rows import Rows
-from uptake_service.arrays import Array, Codes, Ints
+from uptake_service.arrays import Array, Codes, Floats, Ints
 from uptake_service.launch.network import Network
 from uptake_service.models.network.design import Design, Role
 
@@ -20,14 +20,15 @@ def ties_from(network: Network, people: Array) -> tuple[Codes, Ints]:
     return owners, np.arange(len(owners)) + np.repeat(starts - (np.cumsum(degrees) - degrees), degrees)
 
 
-def tie_rows(design: Design, sources: Array, entries: Array) -> Rows:
-    """The terms of eq. 1 for some ties."""
+def tie_rows(design: Design, sources: Array, entries: Array, voices: Array | None = None) -> Rows:
+    """The terms of eq. 1 for some ties. `voices` is from `Design.voices_before`; without it, each is the first."""
     parts = [(design.influencer, sources), (design.susceptible, design.network.targets[entries]), (design.tie, entries)]
-    return pack_rows(parts, len(entries), constant=True)
+    last = np.log1p(np.zeros(len(entries)) if voices is None else voices) if design.repeat else None
+    return pack_rows(parts, len(entries), constant=True, last=last)
 
 
-def pack_rows(parts: Sequence[tuple[Role, Array]], count: int, *, constant: bool) -> Rows:
-    """Each role's terms at its own indices, side by side."""
+def pack_rows(parts: Sequence[tuple[Role, Array]], count: int, *, constant: bool, last: Floats | None = None) -> Rows:
+    """Each role's terms at its own indices, side by side, and maybe one last column."""
     joint = np.zeros(count, np.int64)
     tables, numbers, columns, width = [], [np.empty((count, 0), np.float32)], [], int(constant)
     for role, indices in parts:
@@ -54,6 +55,10 @@ def pack_rows(parts: Sequence[tuple[Role, Array]], count: int, *, constant: bool
         present, groups = np.unique(joint, return_inverse=True)
     digits = np.unravel_index(present, sizes) if sizes else ()
     table = np.hstack([np.ones((len(present), int(constant))), *map(np.ndarray.__getitem__, tables, digits)])
+    if last is not None:
+        numbers.append(last.astype(np.float32)[:, None])
+        columns.append(width)
+        table = np.hstack([table, np.zeros((len(table), 1))])
     packed = np.ascontiguousarray(np.hstack(numbers))
     return Rows(groups.astype(np.int32, copy=False), np.ascontiguousarray(table), packed, np.array(columns, np.int32))
 

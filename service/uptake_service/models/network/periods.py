@@ -12,8 +12,9 @@ import numpy as np
 
 from uptake_service.arrays import Floats
 from uptake_service.models.network.estimate import Estimate, newly_adrift
-from uptake_service.models.network.evidence import Evidence, Redrawer
+from uptake_service.models.network.evidence import Evidence
 from uptake_service.models.network.newton import Optimum, inverse, limited
+from uptake_service.models.network.redrawer import Redrawer
 
 SEARCH_DRAWS = 24
 MOST_ROUNDS = 30

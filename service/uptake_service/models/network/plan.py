@@ -6,35 +6,33 @@ from dataclasses import replace
 import numpy as np
 
 from uptake_service import limits
-from uptake_service.arrays import Codes, Flags, Floats
+from uptake_service.arrays import Codes, Flags
 from uptake_service.errors import suggestion
 from uptake_service.launch.data import Campaign
-from uptake_service.models.network.campaigns import as_number, running, span_edges
+from uptake_service.models.network.campaigns import as_number
 from uptake_service.models.network.design import Design
+from uptake_service.models.network.timeline import Spans
 from uptake_service.models.scenario import Audience, CampaignChange, Scenario
 
 Aimed = tuple[Campaign, Audience | None]
 
 
 class Plan:
-    """People who are in the same audiences form a group; within a span, campaigns are constant."""
+    """People who are in the same audiences form a group."""
 
     def __init__(self, design: Design, scenario: Scenario, end: float) -> None:
         self._design, self._scenario = design, scenario
         launch = design.launch
         self.change = scenario.begins(launch)
-        aimed = [pair for pair in self._changed_campaigns() if pair[0].end > launch.now and pair[0].start < end]
+        since = -np.inf if "campaign_half_life" in design.shapes else launch.now
+        aimed = [pair for pair in self._changed_campaigns() if pair[0].end > since and pair[0].start < end]
         limits.CAMPAIGNS.check(len(aimed))
         self.campaigns = [campaign for campaign, _ in aimed]
-        self.edges = span_edges(self.campaigns, launch.now, end, *([self.change] if scenario.advertising != 1 else []))
         self.audiences, reached = self._groups([audience for _, audience in aimed])
         self.groups = len(reached)
-        # (groups * spans, campaigns) and (groups * spans, campaign terms)
-        self.active = (reached[:, None] & running(self.campaigns, self.edges)).reshape(
-            self.groups * (len(self.edges) - 1), -1
-        )
-        self.terms = design.campaigns.values(self.campaigns, self.active)
-        self.boosts = np.where(self.edges[:-1] >= self.change, scenario.advertising, 1.0)
+        breaks = [self.change] if scenario.advertising != 1 else []
+        self.spans = Spans(design.timeline, self.campaigns, launch.now, end, reached, breaks)
+        self.boosts = np.where(self.spans.edges[:-1] >= self.change, scenario.advertising, 1.0)
         self.gifts = self.people(scenario.give_to)
 
     def people(self, ids: Sequence[str]) -> Codes:
@@ -75,7 +73,7 @@ class Plan:
         self._check_columns(change.values)
         values = campaign.values | change.values
         if change.scale is not None:
-            numbers = {name: as_number(values.get(name, "")) for name in self._design.campaigns.columns}
+            numbers = {name: as_number(values.get(name, "")) for name in self._design.timeline.columns}
             scaled = {name: repr(number * change.scale) for name, number in numbers.items() if number is not None}
             if not scaled:
                 raise self._scenario.refusal(f"campaign {campaign.name!r} has no number to scale; give it new values")
@@ -96,7 +94,7 @@ class Plan:
         return start, end
 
     def _check_columns(self, values: dict[str, str]) -> None:
-        known = self._design.campaigns.columns
+        known = self._design.timeline.columns
         for column in values.keys() - known:
             raise self._scenario.refusal(
                 f"{column!r} is not a campaign column of the model; {suggestion(column, sorted(known))}"
@@ -127,17 +125,3 @@ class Plan:
                 raise self._scenario.refusal(f"{column!r} has no level {level!r}; {suggestion(level, levels.labels)}")
             members &= np.isin(levels.labels, wanted.levels)[levels.codes]
         return members
-
-
-def campaign_shares(
-    design: Design, campaigns: Sequence[Campaign], active: Flags, terms: Floats, theta: Floats
-) -> Floats:
-    """(rows of `active`, campaigns): the share of outside adoptions that each campaign caused.
-
-    The rate above the background is split by the size of the campaigns' own effects; one without effect gets none.
-    """
-    effects = theta[design.of_time][1:]
-    own = np.maximum(design.campaigns.values(campaigns, np.eye(len(campaigns), dtype=np.bool_)) @ effects, 0.0)
-    weights = active * own
-    excess = -np.expm1(-np.maximum(terms @ effects, 0.0))
-    return np.asarray(weights * (excess / np.maximum(weights.sum(axis=1), 1e-300))[:, None])

@@ -6,8 +6,9 @@ import numpy as np
 
 from uptake_service.arrays import Floats
 from uptake_service.models.network.estimate import Estimate
-from uptake_service.models.network.evidence import Evidence, Redrawer
+from uptake_service.models.network.evidence import Evidence
 from uptake_service.models.network.newton import inverse
+from uptake_service.models.network.redrawer import Redrawer
 
 PROBES = 32
 MISFIT = 1.0  # The spread of the log ratio of likelihood to approximation beyond which that is not used.

@@ -13,7 +13,7 @@ from uptake_service.models.family import Work
 from uptake_service.models.network.belief import Belief
 from uptake_service.models.network.design import Design
 from uptake_service.models.network.plan import Plan
-from uptake_service.models.network.rates import market, rates
+from uptake_service.models.network.rates import Futures, market
 from uptake_service.models.scenario import NO_CHANGE
 
 BLOCKS = 64  # Each has a parameter draw of its own.
@@ -27,15 +27,17 @@ def choose_seeds(design: Design, belief: Belief, count: int, horizon: float, wor
     """People in the order chosen, each with the extra adoptions that they add."""
     launch, size = design.launch, design.network.size
     offsets, sources, entries = _reversed(design.network)
-    incoming, plan = market(design, offsets, sources), Plan(design, NO_CHANGE, horizon)
-    thetas, windows = belief.draw(range(BLOCKS), launch.settings.seed ^ 1)
+    incoming, futures = (
+        market(design, offsets, sources),
+        Futures(design, Plan(design, NO_CHANGE, horizon), belief, work),
+    )
     ages = np.zeros(size)
     ages[design.adoptions.people] = launch.now - belief.times[0]
     budget = min(SETS_PER_PERSON * max(size, 1000), MOST_SETS) // BLOCKS, MOST_STEPS // BLOCKS
 
     def sample(block: int) -> tuple[int, Codes, Codes]:
-        drawn = rates(design, plan, thetas[block : block + 1], windows[block : block + 1])
         seed = launch.settings.seed
+        drawn = futures.rates(range(BLOCKS), seed ^ 1, slice(block, block + 1))
         return reach_sets(
             incoming, entries, drawn.draws, drawn.outside, ages, launch.now, horizon, *budget, seed, block
         )

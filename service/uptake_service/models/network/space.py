@@ -1,28 +1,30 @@
-"""The free parameters, in coordinates where 1 is a large step, and their weak priors."""
+"""The free parameters, in coordinates where 1 is a large step, and their priors."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from uptake_service.arrays import Flags, Floats
-from uptake_service.models.network.evidence import Evidence, Moments
+from uptake_service.arrays import Flags, Floats, Moments
+from uptake_service.models.network.evidence import Evidence
 
 EFFECT_SPREAD = 1.5  # Of the weak prior on a log multiplier: 95% within a factor of 19 either way.
 LEVEL_SPREAD = 2.0  # Of that on `viral` and `external`, for an average tie or person.
 VIRAL_GUESS = 0.1  # The prior's centre: word of mouth explains this share of the adoptions.
+USUAL_DRIFT = 0.7  # The deviation of the log outside rate over the whole history, before the data is heard.
 
 
 @dataclass(frozen=True)
 class Space:
-    """theta = origin + axes @ point. The origin has the pinned values, no effects, and crude rates; each weak prior is
-    a normal distribution around it."""
+    """theta = origin + axes @ point, and each prior is a normal distribution around the origin. That has the pinned
+    values and the means of stated priors, and otherwise no effects and crude rates."""
 
     origin: Floats
     axes: Floats  # (parameters, free)
     free: list[int]
     spreads: Floats
     is_level: Flags
+    firm: Flags  # Priors that are part of the model. The others are for terms that have no estimate without one.
 
     def theta(self, point: Floats) -> Floats:
         return self.origin + point @ self.axes.T
@@ -35,22 +37,34 @@ class Space:
         return value, gradient @ self.axes, self.axes.T @ hessian @ self.axes
 
 
-def parameter_space(evidence: Evidence, window: float) -> Space:
-    design = evidence.design
-    count, outside = len(design.names), design.external
-    origin = np.array([design.pinned.get(name, 0.0) for name in design.names])
-    free = [index for index, name in enumerate(design.names) if name not in design.pinned]
-    axes = np.diag(1 / evidence.scales)
+def parameter_space(evidence: Evidence, window: float, drift: float | None = None) -> Space:
+    design, history = evidence.design, evidence.now or 1.0
+    outside, names = design.external, design.names
+    origin, axes = np.zeros(len(names)), np.diag(1 / evidence.scales)
+    spreads, firm = np.full(len(names), EFFECT_SPREAD), np.full(len(names), design.options.weak_priors)
+    spreads[[0, outside]] = LEVEL_SPREAD
+
+    guesses = {"half_life": min(window, history) / 2, "campaign_half_life": history / 30, "frailty": 0.5, "never": 1.0}
+    for name, place in design.shapes.items():
+        origin[place], firm[place] = math.log(guesses[name]), True  # For `never`, these are odds.
+    drift = next(one for one in (drift, design.drift, USUAL_DRIFT / math.sqrt(history)) if one is not None)
+    spreads[design.steps], firm[design.steps] = drift * np.sqrt(design.timeline.step_times()), True
+    for place, name in enumerate(names):
+        if prior := design.priors.get(name):
+            origin[place], spreads[place], firm[place] = prior.mean, prior.spread * evidence.scales[place], True
+        origin[place] = design.pinned.get(name, origin[place])
+
     events = max(evidence.events, 1)
-    tie_time = evidence.idle_lengths(evidence.times, window)[np.append(evidence.idle_owners, evidence.sources)].sum()
+    lengths = evidence.idle_lengths(evidence.times, window, float(design.fade(origin, "half_life")))
+    tie_time = lengths[np.append(evidence.idle_owners, evidence.sources)].sum()
     person_time = design.network.size * evidence.now
     for level, effects, crude in (
         (0, slice(1, outside), VIRAL_GUESS * events / (tie_time or person_time or 1.0)),
-        (outside, slice(outside + 1, count), events / (person_time or 1.0)),
+        (outside, slice(outside + 1, design.person.place.stop), events / (person_time or 1.0)),
     ):
-        if level in free:
+        if names[level] not in design.pinned | design.priors:
             # Moving an effect leaves the rate of the average tie or person as it is.
             axes[level, effects] = -evidence.centres[effects] / evidence.scales[effects]
             origin[level] = math.log(crude) - evidence.centres[effects] @ origin[effects]
-    is_level = np.isin(free, (0, outside))
-    return Space(origin, axes[:, free], free, np.where(is_level, LEVEL_SPREAD, EFFECT_SPREAD), is_level)
+    free = [index for index, name in enumerate(names) if name not in design.pinned]
+    return Space(origin, axes[:, free], free, spreads[free], np.isin(free, (0, outside)), firm[free])

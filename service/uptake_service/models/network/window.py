@@ -56,7 +56,7 @@ class _Profile:
         return math.log(min(window, self.longest))
 
     def best(self) -> float:
-        return max(sorted(self.fits), key=lambda window: self.fits[window].optimum.value)
+        return max(sorted(self.fits), key=lambda window: self.fits[window].height)
 
     def candidate(self, window: float) -> float:
         """With exact times the likelihood falls from each lag to the next, so only lags can be best."""
@@ -99,7 +99,7 @@ def estimate_window(evidence: Evidence, start: Floats | None, held_out_error: Ca
     rough = profile.at(chosen)
 
     windows = np.array(sorted(profile.fits))
-    heights = np.array([profile.fits[window].optimum.value for window in windows])
+    heights = np.array([profile.fits[window].height for window in windows])
     logs = np.array([profile.log(window) for window in windows])
     # Each stands for the stretch around it, under a prior that is flat in the logarithm.
     chances = np.exp(heights - heights.max()) * (np.gradient(logs) + 1e-9 if len(logs) > 1 else 1)
