@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from uptake_service.errors import InputError
 from uptake_service.launch.data import Launch
 from uptake_service.models.family import Fit, PersonalFamily, Work
-from uptake_service.models.registry import family
+from uptake_service.models.registry import family, family_of
 
 
 def fit_launch(launch: Launch, work: Work, previous: Fit | None = None) -> Fit:
@@ -21,9 +21,9 @@ def fit_launch(launch: Launch, work: Work, previous: Fit | None = None) -> Fit:
 
 
 def personal_family(fit: Fit) -> PersonalFamily:
-    model = family(fit.result.model)
+    model = family_of(fit)
     if not isinstance(model, PersonalFamily):
         raise InputError(
-            "BAD_QUESTION", f"the {fit.result.model} model knows no people or segments; the network model does"
+            "BAD_QUESTION", f"this fit of {fit.result.model} knows no people or segments; one to adoptions on a network does"
         )
     return model

@@ -8,14 +8,14 @@ from uptake_service import limits
 from uptake_service.analysis.fit import personal_family
 from uptake_service.launch.data import Launch
 from uptake_service.models.family import Fit, Outlook, Paths, Sample, Work
-from uptake_service.models.registry import family
+from uptake_service.models.registry import family_of
 
 
 class Runs:
     """The runs of one fit under several outlooks, which share their parameters and random numbers."""
 
     def __init__(self, launch: Launch, fit: Fit, outlooks: Sequence[Outlook], work: Work) -> None:
-        model = family(fit.result.model)
+        model = family_of(fit)
         for outlook in outlooks:
             if outlook.people or outlook.segments:
                 personal_family(fit)

@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 from typing import cast
 
 from uptake_service.errors import bad_setting, suggestion
-from uptake_service.models.family import Family
+from uptake_service.models.family import Family, Fit
 
 FAMILIES = {
     "auto": "auto.model:AUTO",
@@ -21,10 +21,20 @@ FAMILIES = {
     "hidden_network": "hidden_network.model:HIDDEN_NETWORK",
     "survey": "survey.model:SURVEY",
 }
+BLENDS = {"network": "auto.network.model:NETWORK_AUTO", "series": "auto.series:SERIES_AUTO"}  # By `choices["kind"]`.
 
 
 @cache
+def imported(path: str) -> Family:
+    return cast(Family, resolve_name(f"uptake_service.models.{path}"))
+
+
 def family(name: str) -> Family:
     if name not in FAMILIES:
         raise bad_setting("model", f"names no model: {name!r}; {suggestion(name, FAMILIES)}")
-    return cast(Family, resolve_name(f"uptake_service.models.{FAMILIES[name]}"))
+    return imported(FAMILIES[name])
+
+
+def family_of(fit: Fit) -> Family:
+    """The one that forecasts from a fit."""
+    return imported(BLENDS[fit.result.choices["kind"]]) if fit.result.model == "auto" else family(fit.result.model)

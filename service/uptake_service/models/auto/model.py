@@ -1,30 +1,29 @@
-"""Chooses a family, and hands the work to it."""
+"""Hands a launch to one of the two blends, or to the named family that it calls for."""
 
 from msgspec.structs import replace
 
 from uptake_service.launch.data import Launch
 from uptake_service.models.auto.contest import pick_curve
-from uptake_service.models.auto.series import SERIES_AUTO
-from uptake_service.models.auto.suitable import evident_family
+from uptake_service.models.auto.suitable import can_choose_terms, evident_family
 from uptake_service.models.family import Fit, Forecaster, Outlook, Work
-from uptake_service.models.registry import family
+from uptake_service.models.registry import BLENDS, family, family_of, imported
 
 
 class Auto:
-    # Those of its own blends, each of which refuses what it cannot do. Any other fit names the family that made it.
-    levers = SERIES_AUTO.levers
+    levers: frozenset[str] = frozenset()  # A fit names the family or blend that made it, whose own levers apply.
 
     def fit(self, launch: Launch, work: Work, previous: Fit | None = None) -> Fit:
+        if can_choose_terms(launch):
+            return imported(BLENDS["network"]).fit(launch, work, previous)
         evident = evident_family(launch)
         if not (evident or launch.settings.fixed or launch.settings.bounds):
-            return SERIES_AUTO.fit(launch, work)
+            return imported(BLENDS["series"]).fit(launch, work)
         name, reason = evident or pick_curve(launch)
         fit = family(name).fit(launch, work, previous if previous and previous.result.model == name else None)
         return Fit(replace(fit.result, notes=[f"auto chose {name}, as {reason}", *fit.result.notes]), fit.state)
 
     def forecaster(self, launch: Launch, fit: Fit, outlook: Outlook, work: Work) -> Forecaster:
-        series = fit.result.choices.get("kind") == "series"
-        return (SERIES_AUTO if series else family(fit.result.model)).forecaster(launch, fit, outlook, work)
+        return family_of(fit).forecaster(launch, fit, outlook, work)
 
 
 AUTO = Auto()

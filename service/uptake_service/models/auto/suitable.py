@@ -9,6 +9,14 @@ NETWORK_TERMS = {"viral", "external", "window"}
 BY_OPTIONS = ("churn", "graph_bass", "survey", "hidden_network")
 
 
+def can_choose_terms(launch: Launch) -> bool:
+    """Of the network model. Pins and priors belong to one set of terms, and choosing takes adoptions."""
+    settings = launch.settings
+    has_events = launch.adoptions is not None and bool((launch.adoptions.times > 0).any())
+    is_open = settings.fixed.keys() <= {"window"} and not settings.families.get("network", {}).get("priors")
+    return launch.network is not None and has_events and is_open
+
+
 def evident_family(launch: Launch) -> tuple[str, str] | None:
     """A family and the reason for it, unless the launch is a plain series that any curve might suit."""
     settings, series = launch.settings, launch.series
