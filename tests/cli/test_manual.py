@@ -14,7 +14,7 @@ from uptake.v1.question_pb2 import Scenario
 from uptake_service.cli.main import COMMANDS, uptake
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("docs/commands.md", "docs/choosing-a-model.md", "examples/README.md")
+PAGES = ("docs/commands.md", "docs/files.md", "docs/choosing-a-model.md", "examples/README.md")
 
 
 def blocks(page, language):

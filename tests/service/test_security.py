@@ -74,6 +74,7 @@ def test_each_right_opens_its_own_calls(guarded, admin, name):
     with guarded.client(token=secret(name)) as client:
         calls = [
             ({"read"}, lambda: client.get_launch(launch.name)),
+            ({"read"}, lambda: client.check_launch(launch)),
             ({"read"}, lambda: list(client.list_jobs())),
             ({"read"}, client.predict(launch, horizon=1, segments=["age"]).result),
             ({"read"}, lambda: next(client.watch(launch, horizon=1))),

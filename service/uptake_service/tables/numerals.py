@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from uptake_service.arrays import Flags
-from uptake_service.tables.table import NO_NUMBER, NUMBER, Table, parse_numbers
+from uptake_service.tables.table import NO_NUMBER, NUMBER, Table, parse_numbers, text_bytes
 
 GAPS = " \u00a0\u202f\u2009'\u2019"
 EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}%?$"  # A thousand times more under one decimal mark than under the other.
@@ -50,13 +50,16 @@ def plain_numbers(table: Table, columns: Mapping[str, pa.Array]) -> dict[str, pa
     """Takes each column's different texts. Of those that are mostly numbers, and not yet plain, it gives them as
     1234.5, with any other text as it was."""
     is_plain = {name: _is_plain(cells) for name, cells in columns.items()}
+    whole = {name for name, cells in columns.items() if is_plain[name] and not _has_points(cells)}
+    columns = {name: cells for name, cells in columns.items() if name not in whole}
     if all(is_plain.values()) and not any(_may_be_thousands(table, cells) for cells in columns.values()):
         return {}
     examined = {}
     for name, cells in columns.items():
-        # A large plain column needs no more than one cell that proves its point.
-        sample = _examined(table, cells[:SAMPLE]) if is_plain[name] and len(cells) > SAMPLE else None
-        if column := sample if sample and sample.proves and table.origin.decimal != "," else _examined(table, cells):
+        column = _examined(table, cells[:SAMPLE])
+        # The start of a long column is enough to show that it is text, or plain and with a decimal point.
+        is_settled = not column or (is_plain[name] and column.proves and table.origin.decimal != ",")
+        if column := column if is_settled or len(cells) <= SAMPLE else _examined(table, cells):
             examined[name] = column
     # An address such as 10.100.200.250 has no say about other columns.
     elsewhere = {
@@ -83,13 +86,16 @@ def _is_plain(cells: pa.Array) -> bool:
     return True
 
 
+def _has_points(cells: pa.Array) -> bool:
+    return any(np.any(piece == ord(".")) for piece in text_bytes(pa.chunked_array([cells])))
+
+
 def _may_be_thousands(table: Table, cells: pa.Array) -> bool:
     """Of a plain column: whether its points could be anything but decimal."""
     origin = table.origin
     if origin.decimal:
         return origin.decimal == ","
-    pointed = [cell for cell in cells[:SAMPLE].to_pylist() if "." in cell]
-    return all(map(is_ambiguous, pointed)) and bool(pointed or len(cells) > SAMPLE)
+    return all(is_ambiguous(cell) for cell in cells[:SAMPLE].to_pylist() if "." in cell)
 
 
 def _examined(table: Table, cells: pa.Array) -> _Column | None:
