@@ -29,7 +29,7 @@ KINDS = {
     "viral take-off": (-4.0, 5.0),
     "take-off, endless window": (-6.0, math.inf),
 }
-SIZES = (250, 1000, 4000)  # Adopters at the cut-offs.
+SIZES = (250, 750, 1500)  # Adopters at the cut-offs.
 AHEAD, RUNS, MOST = 60, 200, 1.1
 
 

@@ -36,22 +36,25 @@ cdef inline uint64_t _key(const uint8_t* text, Py_ssize_t length, uint64_t salt)
 
 @cython.final
 cdef class IdIndex:
-    """Id i is text[offsets[i]:offsets[i + 1]], and is not empty. The salt keeps chosen ids from colliding."""
+    """Id i is text[offsets[i]:offsets[i + 1]], and is not empty, though one looked for may be.
+
+    The salt keeps chosen ids from colliding. Given the `table` of an index with the same two, it builds nothing.
+    """
 
     cdef const int64_t[::1] offsets
     cdef const uint8_t[::1] text
-    cdef uint64_t[:, ::1] memory
+    cdef readonly object table
     cdef Slot* slots
     cdef uint64_t mask, salt
     cdef readonly Py_ssize_t first_repeat  # -1 if all ids differ.
 
-    def __init__(self, const int64_t[::1] offsets, const uint8_t[::1] text, uint64_t salt):
+    def __init__(self, const int64_t[::1] offsets, const uint8_t[::1] text, uint64_t salt, table=None):
         self.offsets, self.text, self.salt, self.first_repeat = offsets, text, salt, -1
         self.mask = (1 << int(3 * len(offsets) // 2).bit_length()) - 1
-        self.memory = np.zeros((self.mask + 1, 2), np.uint64)
-        self.slots = <Slot*>&self.memory[0, 0]
-        positions = self._visit(offsets, text, True)
-        if len(repeats := np.flatnonzero(positions >= 0)):
+        self.table = np.zeros((self.mask + 1, 2), np.uint64) if table is None else table
+        cdef const uint64_t[:, ::1] memory = self.table
+        self.slots = <Slot*>&memory[0, 0]
+        if table is None and len(repeats := np.flatnonzero(self._visit(offsets, text, True) >= 0)):
             self.first_repeat = repeats[0]
 
     def find(self, const int64_t[::1] offsets, const uint8_t[::1] text):
@@ -63,17 +66,18 @@ cdef class IdIndex:
         cdef int32_t[::1] found = np.empty(count, np.int32)
         cdef uint64_t keys[BATCH]
         cdef uint64_t places[BATCH]
+        cdef const uint8_t* first = &text[0] if text.shape[0] else NULL
         cdef const uint8_t* name
         cdef Slot* slot
         with nogil:
             while start < count:
                 size = min(<Py_ssize_t>BATCH, count - start)
                 for i in range(size):
-                    keys[i] = _key(&text[offsets[start + i]], offsets[start + i + 1] - offsets[start + i], self.salt)
+                    keys[i] = _key(first + offsets[start + i], offsets[start + i + 1] - offsets[start + i], self.salt)
                     places[i] = scramble(keys[i] ^ self.salt) & self.mask
                     prefetch(self.slots + places[i])
                 for i in range(size):
-                    name, length = &text[offsets[start + i]], offsets[start + i + 1] - offsets[start + i]
+                    name, length = first + offsets[start + i], offsets[start + i + 1] - offsets[start + i]
                     slot = self.slots + places[i]
                     while slot.length and not (
                         slot.key == keys[i] and slot.length == length

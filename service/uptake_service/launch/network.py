@@ -1,5 +1,6 @@
 """People and ties."""
 
+import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from uptake_service.arrays import Array, Arrays, Codes, Ints
+from uptake_kernels.id_index import IdIndex
+from uptake_service.arrays import Array, Arrays, Codes, Ints, text_arrays
 from uptake_service.launch.columns import Columns
 
 Cache = Callable[[str, Callable[[], Arrays]], Arrays]
@@ -46,13 +48,19 @@ class Network:
     def find(self, ids: pa.Array | Sequence[str]) -> Codes:
         """The positions of these people; -1 for an unknown id."""
         wanted = pa.array(ids, pa.large_string()) if isinstance(ids, Sequence) else ids.cast(pa.large_string())
-        encoded = wanted.dictionary_encode()
-        # Hashing the few and scanning the many is far quicker than the reverse.
-        hits = pc.index_in(self.ids, value_set=encoded.dictionary).fill_null(-1).to_numpy()
-        found = np.flatnonzero(hits >= 0)
-        positions = np.full(len(encoded.dictionary), -1, np.int32)
-        positions[hits[found]] = found
-        return np.asarray(positions[encoded.indices.to_numpy()])
+        uploaded = self.size - self.newcomers
+        known = text_arrays(self.ids.slice(0, uploaded))
+
+        def build() -> Arrays:
+            salt = secrets.randbits(64)
+            return {"salt": np.array([salt], np.uint64), "table": IdIndex(*known, salt).table}
+
+        kept = self.cache("ids", build)
+        found = IdIndex(*known, int(kept["salt"][0]), kept["table"]).find(*text_arrays(wanted))
+        if self.newcomers:
+            late = pc.index_in(wanted, value_set=self.ids.slice(uploaded)).fill_null(-1).to_numpy()
+            found[late >= 0] = uploaded + late[late >= 0]
+        return found
 
     def names(self, people: Array) -> list[str]:
         return list(self.ids.take(pa.array(people, pa.int64())).to_pylist())

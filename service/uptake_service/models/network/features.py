@@ -82,8 +82,9 @@ def pack_features(names: Sequence[str], spread: Callable[[str], Spread], covaria
     terms: dict[str, list[int]] = {}
     few: list[_Digit] = []
     many: list[tuple[int, NDArray[np.float32], Lookup]] = []
-    for name in names:
-        source = spread(name)
+
+    def sort_out(name: str, source: Spread) -> None:
+        """A function, so that a column of all the ties is freed before the next is made."""
         column = source.column
         if isinstance(column, Levels):
             labels, values = indicators(name, column, covariates.recipes, table)
@@ -93,12 +94,14 @@ def pack_features(names: Sequence[str], spread: Callable[[str], Spread], covaria
                 raise InputError("BAD_NUMBER", f"has numbers beyond {LARGEST:g}; scale it", table=table, column=name)
             labels, (values, codes) = [name], _few_values(column.values)
         terms[name] = list(range(len(term_names), len(term_names) + len(labels)))
-        term_names += labels
+        term_names.extend(labels)
         if codes is None:
             many.append((terms[name][0], values.astype(np.float32), source.lookup))
         elif labels:
             few.append(_Digit(codes, source.lookup, terms[name], values, values))
 
+    for name in names:
+        sort_out(name, spread(name))
     digits, cells = [], 1
     for digit in sorted(few, key=lambda digit: len(digit.low)):
         # A number with many values must leave room for the ranges of those that have even more.
