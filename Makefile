@@ -40,6 +40,7 @@ bench: install
 
 verify: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verification.network_study
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verification.auto_network
 
 check-packages: $(INSTALLED)
 	scripts/check_packages.sh
