@@ -67,6 +67,21 @@ def test_overrides_replace_lists_whole_and_tables_by_key():
     assert overridden(stored, overrides) == Settings(**expected)
 
 
+@pytest.mark.parametrize(
+    ("table", "option", "stored", "override"),
+    [
+        ("churn", "irreversible", True, False),
+        ("curve", "plain", True, False),
+        ("graph_bass", "simulate", True, False),
+        ("graph_bass", "degrees", "poisson", ""),
+        ("survey", "types", [{"p": 3}, {"q": 2}], [{"p": 5}]),
+    ],
+)
+def test_an_override_replaces_a_familys_option(table, option, stored, override):
+    stored, overrides = (as_settings({table: {option: value}}) for value in (stored, override))
+    assert overridden(stored, overrides) == overrides
+
+
 def test_scenarios_with_inline_campaigns(toml):
     text = """
         [[scenario]]

@@ -74,10 +74,8 @@ class Answer:
 
     @property
     def warnings(self) -> list[str]:
-        """Those of the fit and of all that was made from it, each once."""
-        result = self.message
-        found = [*result.fit.warnings, *(text for forecast in result.forecasts for text in forecast.warnings)]
-        return list(dict.fromkeys([*found, *result.target.warnings, *result.backtest.warnings]))
+        """Those of the fit or the backtest, each once."""
+        return list(dict.fromkeys([*self.message.fit.warnings, *self.message.backtest.warnings]))
 
     def to_pandas(self, table: str | None = None) -> "DataFrame":
         """The rows that the question asked for, or another of `uptake.frames.TABLES`. It needs the extra `pandas`."""

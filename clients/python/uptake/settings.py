@@ -50,7 +50,7 @@ def overridden(settings: Settings, overrides: Settings) -> Settings:
             merged.ClearField(field.name)  # type: ignore[arg-type]
         elif field.message_type and not field.is_repeated:
             for option, _ in value.ListFields():
-                if not option.message_type:
+                if not (option.message_type and option.message_type.GetOptions().map_entry):
                     getattr(merged, field.name).ClearField(option.name)
     merged.MergeFrom(overrides)
     for name in overrides.tables.keys() & settings.tables.keys():

@@ -54,7 +54,6 @@ class Forecast(Struct, frozen=True):
     levels: list[float]
     causes: list[Cause]
     segments: list[SegmentShare]
-    warnings: list[str] = []
 
 
 class Pick(Struct, frozen=True):
@@ -66,7 +65,6 @@ class TargetResult(Struct, frozen=True):
     picks: list[Pick]
     time: str
     lift: Band
-    warnings: list[str] = []
 
 
 class Score(Struct, frozen=True):

@@ -4,7 +4,7 @@ from msgspec import Struct
 
 
 class Origin(Struct, frozen=True):
-    format: str = "typed rows"  # In words, such as "CSV, Windows-1252, semicolons".
+    format: str = "typed rows"  # In words, such as "text with semicolons, Windows-1252".
     delimiter: str = ""  # Empty unless the file is text.
     decimal: str | None = None  # As set.
     headers: dict[str, str] = {}  # The file's own name for each column that has another here.

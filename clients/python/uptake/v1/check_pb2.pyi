@@ -80,7 +80,7 @@ class TableCheck(_message.Message):
     COLUMNS_FIELD_NUMBER: _builtins.int
     table: _builtins.str
     format: _builtins.str
-    """Of the file that it was created from, such as "CSV, Windows-1252, semicolons"."""
+    """Of the file that it was created from, such as "CSV, UTF-8" or "text with semicolons, Windows-1252"."""
     rows: _builtins.int
     """For ties, the distinct ones."""
     @_builtins.property
@@ -156,6 +156,7 @@ class Timeline(_message.Message):
     launched_at: _builtins.str
     observed_until: _builtins.str
     resolution: _builtins.float
+    """The length of the period that a time names, or 0 for exact times."""
     values: _builtins.str
     """"cumulative", "new" or "active"; "adoptions" if there is no series."""
     observations: _builtins.int

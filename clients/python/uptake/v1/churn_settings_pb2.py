@@ -24,13 +24,13 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1euptake/v1/churn_settings.proto\x12\tuptake.v1\"c\n\rChurnSettings\x12\x11\n\x04rule\x18\x01 \x01(\x05H\x00\x88\x01\x01\x12\x11\n\tchoose_by\x18\x02 \x01(\t\x12\r\n\x05total\x18\x03 \x01(\t\x12\x14\n\x0cirreversible\x18\x04 \x01(\x08\x42\x07\n\x05_ruleb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1euptake/v1/churn_settings.proto\x12\tuptake.v1\"\x9b\x01\n\rChurnSettings\x12\x11\n\x04rule\x18\x01 \x01(\x05H\x00\x88\x01\x01\x12\x16\n\tchoose_by\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x12\n\x05total\x18\x03 \x01(\tH\x02\x88\x01\x01\x12\x19\n\x0cirreversible\x18\x04 \x01(\x08H\x03\x88\x01\x01\x42\x07\n\x05_ruleB\x0c\n\n_choose_byB\x08\n\x06_totalB\x0f\n\r_irreversibleb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'uptake.v1.churn_settings_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_CHURNSETTINGS']._serialized_start=45
-  _globals['_CHURNSETTINGS']._serialized_end=144
+  _globals['_CHURNSETTINGS']._serialized_start=46
+  _globals['_CHURNSETTINGS']._serialized_end=201
 # @@protoc_insertion_point(module_scope)

@@ -38,16 +38,29 @@ class ChurnSettings(_message.Message):
         self,
         *,
         rule: _builtins.int | None = ...,
-        choose_by: _builtins.str = ...,
-        total: _builtins.str = ...,
-        irreversible: _builtins.bool = ...,
+        choose_by: _builtins.str | None = ...,
+        total: _builtins.str | None = ...,
+        irreversible: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_rule", b"_rule", "rule", b"rule"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_choose_by", b"_choose_by", "_irreversible", b"_irreversible", "_rule", b"_rule", "_total", b"_total", "choose_by", b"choose_by", "irreversible", b"irreversible", "rule", b"rule", "total", b"total"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rule", b"_rule", "choose_by", b"choose_by", "irreversible", b"irreversible", "rule", b"rule", "total", b"total"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_choose_by", b"_choose_by", "_irreversible", b"_irreversible", "_rule", b"_rule", "_total", b"_total", "choose_by", b"choose_by", "irreversible", b"irreversible", "rule", b"rule", "total", b"total"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__choose_by: _TypeAlias = _typing.Literal["choose_by"]  # noqa: Y015
+    _WhichOneofArgType__choose_by: _TypeAlias = _typing.Literal["_choose_by", b"_choose_by"]  # noqa: Y015
+    _WhichOneofReturnType__irreversible: _TypeAlias = _typing.Literal["irreversible"]  # noqa: Y015
+    _WhichOneofArgType__irreversible: _TypeAlias = _typing.Literal["_irreversible", b"_irreversible"]  # noqa: Y015
     _WhichOneofReturnType__rule: _TypeAlias = _typing.Literal["rule"]  # noqa: Y015
     _WhichOneofArgType__rule: _TypeAlias = _typing.Literal["_rule", b"_rule"]  # noqa: Y015
+    _WhichOneofReturnType__total: _TypeAlias = _typing.Literal["total"]  # noqa: Y015
+    _WhichOneofArgType__total: _TypeAlias = _typing.Literal["_total", b"_total"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__choose_by) -> _WhichOneofReturnType__choose_by | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__irreversible) -> _WhichOneofReturnType__irreversible | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rule) -> _WhichOneofReturnType__rule | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__total) -> _WhichOneofReturnType__total | None: ...
 
 Global___ChurnSettings: _TypeAlias = ChurnSettings  # noqa: Y015

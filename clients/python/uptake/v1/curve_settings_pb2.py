@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1euptake/v1/curve_settings.proto\x12\tuptake.v1\"/\n\rCurveSettings\x12\x0f\n\x07\x63olumns\x18\x01 \x03(\t\x12\r\n\x05plain\x18\x02 \x01(\x08\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1euptake/v1/curve_settings.proto\x12\tuptake.v1\">\n\rCurveSettings\x12\x0f\n\x07\x63olumns\x18\x01 \x03(\t\x12\x12\n\x05plain\x18\x02 \x01(\x08H\x00\x88\x01\x01\x42\x08\n\x06_plainb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,5 +32,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'uptake.v1.curve_settings_pb
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_CURVESETTINGS']._serialized_start=45
-  _globals['_CURVESETTINGS']._serialized_end=92
+  _globals['_CURVESETTINGS']._serialized_end=107
 # @@protoc_insertion_point(module_scope)

@@ -11,10 +11,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 11):
-    from typing import TypeAlias as _TypeAlias, Never as _Never
+if sys.version_info >= (3, 10):
+    from typing import TypeAlias as _TypeAlias
 else:
-    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
+    from typing_extensions import TypeAlias as _TypeAlias
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -36,12 +36,14 @@ class CurveSettings(_message.Message):
         self,
         *,
         columns: _abc.Iterable[_builtins.str] | None = ...,
-        plain: _builtins.bool = ...,
+        plain: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_plain", b"_plain", "plain", b"plain"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "plain", b"plain"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_plain", b"_plain", "columns", b"columns", "plain", b"plain"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__plain: _TypeAlias = _typing.Literal["plain"]  # noqa: Y015
+    _WhichOneofArgType__plain: _TypeAlias = _typing.Literal["_plain", b"_plain"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__plain) -> _WhichOneofReturnType__plain | None: ...
 
 Global___CurveSettings: _TypeAlias = CurveSettings  # noqa: Y015

@@ -102,7 +102,9 @@ class FitResult(_message.Message):
     series: _builtins.str
     """The series' name, where the launch has many."""
     model: _builtins.str
+    """The family that was fitted. Where `auto` chose a named one, this is its name."""
     log_likelihood: _builtins.float
+    """Unset where there is none, as for pinned parameters without data."""
     converged: _builtins.bool
     observations: _builtins.int
     """The number of adoptions or points fitted."""
@@ -140,7 +142,7 @@ class FitResult(_message.Message):
 
     @_builtins.property
     def missing(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
-        """The number of missing values in each column used."""
+        """The number of missing values in each covariate used, under keys such as "people.age"."""
 
     def __init__(
         self,
@@ -191,7 +193,9 @@ class Parameter(_message.Message):
     lower: _builtins.float
     upper: _builtins.float
     status: _builtins.str
-    """"estimated", "fixed", "prior" (the data cannot identify it), "bound" (it sits at a limit) or "unidentified"."""
+    """"estimated"; "fixed"; "bound" if it sits at a limit; "prior" if the data says little, so that the estimate comes
+    from its prior; or "unidentified" if the data says little, and the estimate is merely the best fit or a default.
+    """
     r_hat: _builtins.float
     """For MCMC: the split R-hat, and the effective sample size."""
     effective_draws: _builtins.float
@@ -283,6 +287,7 @@ class Cause(_message.Message):
     """Which campaign."""
     adoptions: _builtins.float
     share: _builtins.float
+    """Of the adoptions of all causes, from 0 to 1."""
     def __init__(
         self,
         *,
@@ -309,6 +314,7 @@ class WindowSearch(_message.Message):
     LAGS_FIELD_NUMBER: _builtins.int
     PROFILE_FIELD_NUMBER: _builtins.int
     method: _builtins.str
+    """As `NetworkSettings.window_method`."""
     @_builtins.property
     def lags(self) -> _containers.RepeatedCompositeFieldContainer[Global___LagBin]:
         """Times between the adoptions of tied people, leaving out those who adopted during a campaign."""
@@ -332,7 +338,7 @@ Global___WindowSearch: _TypeAlias = WindowSearch  # noqa: Y015
 
 @_typing.final
 class LagBin(_message.Message):
-    """A bar of the lag histogram, from `lower` up to `upper`."""
+    """A bar of the lag histogram, from `lower` up to `upper`, in the launch's unit of time."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -405,6 +411,7 @@ class AdopterSource(_message.Message):
     source: _builtins.str
     """The neighbour's id, or the campaign's name."""
     probability: _builtins.float
+    """The chance that this was the cause."""
     onward_adoptions: _builtins.float
     """The expected number of adoptions so far that this person brought about directly."""
     def __init__(

@@ -33,7 +33,6 @@ class Forecast(_message.Message):
     LEVELS_FIELD_NUMBER: _builtins.int
     CAUSES_FIELD_NUMBER: _builtins.int
     SEGMENTS_FIELD_NUMBER: _builtins.int
-    WARNINGS_FIELD_NUMBER: _builtins.int
     series: _builtins.str
     """The series' name, where the launch has many."""
     scenario: _builtins.str
@@ -46,7 +45,7 @@ class Forecast(_message.Message):
 
     @_builtins.property
     def levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """The levels of `Band.quantiles`."""
+        """The levels of `Band.quantiles`, as in `Question.levels`."""
 
     @_builtins.property
     def causes(self) -> _containers.RepeatedCompositeFieldContainer[_fit_pb2.Cause]:
@@ -54,8 +53,6 @@ class Forecast(_message.Message):
 
     @_builtins.property
     def segments(self) -> _containers.RepeatedCompositeFieldContainer[Global___SegmentShare]: ...
-    @_builtins.property
-    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
@@ -67,11 +64,10 @@ class Forecast(_message.Message):
         levels: _abc.Iterable[_builtins.float] | None = ...,
         causes: _abc.Iterable[_fit_pb2.Cause] | None = ...,
         segments: _abc.Iterable[Global___SegmentShare] | None = ...,
-        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "levels", b"levels", "runs", b"runs", "scenario", b"scenario", "seed", b"seed", "segments", b"segments", "series", b"series", "trajectories", b"trajectories", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "levels", b"levels", "runs", b"runs", "scenario", b"scenario", "seed", b"seed", "segments", b"segments", "series", b"series", "trajectories", b"trajectories"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -91,12 +87,14 @@ class Trajectory(_message.Message):
     product: _builtins.str
     """Set where products compete."""
     measure: _builtins.str
-    """"cumulative" or "active"; beside "active" may stand "total" and "lapsed"."""
+    """The headline is "cumulative" or "active". The `churn` model adds "lapsed", and "total" or "active"."""
     @_builtins.property
     def points(self) -> _containers.RepeatedCompositeFieldContainer[Global___Point]: ...
     @_builtins.property
     def peak(self) -> Global___Timing:
-        """When adoptions per period are highest, or for "active" the count itself. It may be in the past."""
+        """When adoptions per period are highest, or for "active" the count itself. It may be in the past.
+        Only a headline has it.
+        """
 
     @_builtins.property
     def goal(self) -> Global___Timing:
@@ -256,10 +254,13 @@ class SegmentShare(_message.Message):
     column: _builtins.str
     level: _builtins.str
     adoptions: _builtins.float
+    """The mean number of new adopters who have this level."""
     actual_share: _builtins.float
     """In a backtest: the share that came about."""
     @_builtins.property
-    def share(self) -> Global___Band: ...
+    def share(self) -> Global___Band:
+        """Their share of all new adopters, from 0 to 1."""
+
     def __init__(
         self,
         *,
@@ -312,8 +313,8 @@ class TargetResult(_message.Message):
     PICKS_FIELD_NUMBER: _builtins.int
     TIME_FIELD_NUMBER: _builtins.int
     LIFT_FIELD_NUMBER: _builtins.int
-    WARNINGS_FIELD_NUMBER: _builtins.int
     time: _builtins.str
+    """The last time."""
     @_builtins.property
     def picks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Pick]:
         """In the order chosen, so that each prefix is the choice for a smaller count."""
@@ -322,19 +323,16 @@ class TargetResult(_message.Message):
     def lift(self) -> Global___Band:
         """Extra adoptions by then, the chosen included, measured on runs that played no part in the choice."""
 
-    @_builtins.property
-    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
         picks: _abc.Iterable[Global___Pick] | None = ...,
         time: _builtins.str = ...,
         lift: Global___Band | None = ...,
-        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["lift", b"lift"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["lift", b"lift", "picks", b"picks", "time", b"time", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lift", b"lift", "picks", b"picks", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -458,7 +456,7 @@ Global___Fold: _TypeAlias = Fold  # noqa: Y015
 
 @_typing.final
 class Score(_message.Message):
-    """Means over the observed times after a cut-off, in the units of the data."""
+    """Means over the observed times after a cut-off. The two losses are in the units of the data."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

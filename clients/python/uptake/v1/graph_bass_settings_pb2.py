@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#uptake/v1/graph_bass_settings.proto\x12\tuptake.v1\"\xac\x01\n\x11GraphBassSettings\x12\x0f\n\x07\x64\x65grees\x18\x01 \x01(\t\x12\x18\n\x0bmean_degree\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08\x65xponent\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nmax_degree\x18\x04 \x01(\x05H\x02\x88\x01\x01\x12\x10\n\x08simulate\x18\x05 \x01(\x08\x42\x0e\n\x0c_mean_degreeB\x0b\n\t_exponentB\r\n\x0b_max_degreeb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#uptake/v1/graph_bass_settings.proto\x12\tuptake.v1\"\xcf\x01\n\x11GraphBassSettings\x12\x14\n\x07\x64\x65grees\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x18\n\x0bmean_degree\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08\x65xponent\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x17\n\nmax_degree\x18\x04 \x01(\x05H\x03\x88\x01\x01\x12\x15\n\x08simulate\x18\x05 \x01(\x08H\x04\x88\x01\x01\x42\n\n\x08_degreesB\x0e\n\x0c_mean_degreeB\x0b\n\t_exponentB\r\n\x0b_max_degreeB\x0b\n\t_simulateb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,5 +32,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'uptake.v1.graph_bass_settin
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_GRAPHBASSSETTINGS']._serialized_start=51
-  _globals['_GRAPHBASSSETTINGS']._serialized_end=223
+  _globals['_GRAPHBASSSETTINGS']._serialized_end=258
 # @@protoc_insertion_point(module_scope)

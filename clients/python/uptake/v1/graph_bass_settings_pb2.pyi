@@ -39,27 +39,35 @@ class GraphBassSettings(_message.Message):
     def __init__(
         self,
         *,
-        degrees: _builtins.str = ...,
+        degrees: _builtins.str | None = ...,
         mean_degree: _builtins.float | None = ...,
         exponent: _builtins.float | None = ...,
         max_degree: _builtins.int | None = ...,
-        simulate: _builtins.bool = ...,
+        simulate: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_exponent", b"_exponent", "_max_degree", b"_max_degree", "_mean_degree", b"_mean_degree", "exponent", b"exponent", "max_degree", b"max_degree", "mean_degree", b"mean_degree"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_degrees", b"_degrees", "_exponent", b"_exponent", "_max_degree", b"_max_degree", "_mean_degree", b"_mean_degree", "_simulate", b"_simulate", "degrees", b"degrees", "exponent", b"exponent", "max_degree", b"max_degree", "mean_degree", b"mean_degree", "simulate", b"simulate"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_exponent", b"_exponent", "_max_degree", b"_max_degree", "_mean_degree", b"_mean_degree", "degrees", b"degrees", "exponent", b"exponent", "max_degree", b"max_degree", "mean_degree", b"mean_degree", "simulate", b"simulate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_degrees", b"_degrees", "_exponent", b"_exponent", "_max_degree", b"_max_degree", "_mean_degree", b"_mean_degree", "_simulate", b"_simulate", "degrees", b"degrees", "exponent", b"exponent", "max_degree", b"max_degree", "mean_degree", b"mean_degree", "simulate", b"simulate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__degrees: _TypeAlias = _typing.Literal["degrees"]  # noqa: Y015
+    _WhichOneofArgType__degrees: _TypeAlias = _typing.Literal["_degrees", b"_degrees"]  # noqa: Y015
     _WhichOneofReturnType__exponent: _TypeAlias = _typing.Literal["exponent"]  # noqa: Y015
     _WhichOneofArgType__exponent: _TypeAlias = _typing.Literal["_exponent", b"_exponent"]  # noqa: Y015
     _WhichOneofReturnType__max_degree: _TypeAlias = _typing.Literal["max_degree"]  # noqa: Y015
     _WhichOneofArgType__max_degree: _TypeAlias = _typing.Literal["_max_degree", b"_max_degree"]  # noqa: Y015
     _WhichOneofReturnType__mean_degree: _TypeAlias = _typing.Literal["mean_degree"]  # noqa: Y015
     _WhichOneofArgType__mean_degree: _TypeAlias = _typing.Literal["_mean_degree", b"_mean_degree"]  # noqa: Y015
+    _WhichOneofReturnType__simulate: _TypeAlias = _typing.Literal["simulate"]  # noqa: Y015
+    _WhichOneofArgType__simulate: _TypeAlias = _typing.Literal["_simulate", b"_simulate"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degrees) -> _WhichOneofReturnType__degrees | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__exponent) -> _WhichOneofReturnType__exponent | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_degree) -> _WhichOneofReturnType__max_degree | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_degree) -> _WhichOneofReturnType__mean_degree | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__simulate) -> _WhichOneofReturnType__simulate | None: ...
 
 Global___GraphBassSettings: _TypeAlias = GraphBassSettings  # noqa: Y015

@@ -160,7 +160,9 @@ class Progress(_message.Message):
     TOTAL_FIELD_NUMBER: _builtins.int
     SO_FAR_FIELD_NUMBER: _builtins.int
     stage: _builtins.str
+    """For people, such as "fitting" or "simulating". The words may change."""
     done: _builtins.int
+    """How much of this stage is done, out of `total`. The unit is the stage's own."""
     total: _builtins.int
     """0 if unknown."""
     @_builtins.property

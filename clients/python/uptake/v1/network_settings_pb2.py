@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n uptake/v1/network_settings.proto\x12\tuptake.v1\"\x94\x03\n\x0fNetworkSettings\x12\x13\n\x06window\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\rwindow_method\x18\x02 \x01(\t\x12\x12\n\ninfluencer\x18\x03 \x03(\t\x12\x13\n\x0bsusceptible\x18\x04 \x03(\t\x12\x0b\n\x03tie\x18\x05 \x03(\t\x12\x10\n\x08\x65xternal\x18\x06 \x03(\t\x12\x10\n\x08\x63\x61mpaign\x18\x07 \x03(\t\x12\r\n\x05rival\x18\x08 \x03(\t\x12\x12\n\nextensions\x18\t \x03(\t\x12\x18\n\x0bweak_priors\x18\n \x01(\x08H\x01\x88\x01\x01\x12\x36\n\x06priors\x18\x0b \x03(\x0b\x32&.uptake.v1.NetworkSettings.PriorsEntry\x12\x19\n\x0cprior_weight\x18\x0c \x01(\x01H\x02\x88\x01\x01\x1a?\n\x0bPriorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1f\n\x05value\x18\x02 \x01(\x0b\x32\x10.uptake.v1.Prior:\x02\x38\x01\x42\t\n\x07_windowB\x0e\n\x0c_weak_priorsB\x0f\n\r_prior_weight\"%\n\x05Prior\x12\x0c\n\x04mean\x18\x01 \x01(\x01\x12\x0e\n\x06spread\x18\x02 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n uptake/v1/network_settings.proto\x12\tuptake.v1\"\xab\x03\n\x0fNetworkSettings\x12\x13\n\x06window\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rwindow_method\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x12\n\ninfluencer\x18\x03 \x03(\t\x12\x13\n\x0bsusceptible\x18\x04 \x03(\t\x12\x0b\n\x03tie\x18\x05 \x03(\t\x12\x10\n\x08\x65xternal\x18\x06 \x03(\t\x12\x10\n\x08\x63\x61mpaign\x18\x07 \x03(\t\x12\r\n\x05rival\x18\x08 \x03(\t\x12\x12\n\nextensions\x18\t \x03(\t\x12\x18\n\x0bweak_priors\x18\n \x01(\x08H\x02\x88\x01\x01\x12\x36\n\x06priors\x18\x0b \x03(\x0b\x32&.uptake.v1.NetworkSettings.PriorsEntry\x12\x19\n\x0cprior_weight\x18\x0c \x01(\x01H\x03\x88\x01\x01\x1a?\n\x0bPriorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1f\n\x05value\x18\x02 \x01(\x0b\x32\x10.uptake.v1.Prior:\x02\x38\x01\x42\t\n\x07_windowB\x10\n\x0e_window_methodB\x0e\n\x0c_weak_priorsB\x0f\n\r_prior_weight\"%\n\x05Prior\x12\x0c\n\x04mean\x18\x01 \x01(\x01\x12\x0e\n\x06spread\x18\x02 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,9 +34,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_NETWORKSETTINGS_PRIORSENTRY']._loaded_options = None
   _globals['_NETWORKSETTINGS_PRIORSENTRY']._serialized_options = b'8\001'
   _globals['_NETWORKSETTINGS']._serialized_start=48
-  _globals['_NETWORKSETTINGS']._serialized_end=452
-  _globals['_NETWORKSETTINGS_PRIORSENTRY']._serialized_start=345
-  _globals['_NETWORKSETTINGS_PRIORSENTRY']._serialized_end=408
-  _globals['_PRIOR']._serialized_start=454
-  _globals['_PRIOR']._serialized_end=491
+  _globals['_NETWORKSETTINGS']._serialized_end=475
+  _globals['_NETWORKSETTINGS_PRIORSENTRY']._serialized_start=350
+  _globals['_NETWORKSETTINGS_PRIORSENTRY']._serialized_end=413
+  _globals['_PRIOR']._serialized_start=477
+  _globals['_PRIOR']._serialized_end=514
 # @@protoc_insertion_point(module_scope)

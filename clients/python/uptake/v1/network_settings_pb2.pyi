@@ -58,7 +58,7 @@ class NetworkSettings(_message.Message):
     PRIORS_FIELD_NUMBER: _builtins.int
     PRIOR_WEIGHT_FIELD_NUMBER: _builtins.int
     window: _builtins.float
-    """How long an adopter has influence; infinity for ever. Unset, it is estimated."""
+    """How long an adopter has influence, in the launch's unit of time; infinity for ever. Unset, it is estimated."""
     window_method: _builtins.str
     """How it is estimated: "profile" (the default), "change_point" or "held_out"."""
     weak_priors: _builtins.bool
@@ -103,7 +103,7 @@ class NetworkSettings(_message.Message):
         self,
         *,
         window: _builtins.float | None = ...,
-        window_method: _builtins.str = ...,
+        window_method: _builtins.str | None = ...,
         influencer: _abc.Iterable[_builtins.str] | None = ...,
         susceptible: _abc.Iterable[_builtins.str] | None = ...,
         tie: _abc.Iterable[_builtins.str] | None = ...,
@@ -115,9 +115,9 @@ class NetworkSettings(_message.Message):
         priors: _abc.Mapping[_builtins.str, Global___Prior] | None = ...,
         prior_weight: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_prior_weight", b"_prior_weight", "_weak_priors", b"_weak_priors", "_window", b"_window", "prior_weight", b"prior_weight", "weak_priors", b"weak_priors", "window", b"window"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_prior_weight", b"_prior_weight", "_weak_priors", b"_weak_priors", "_window", b"_window", "_window_method", b"_window_method", "prior_weight", b"prior_weight", "weak_priors", b"weak_priors", "window", b"window", "window_method", b"window_method"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_prior_weight", b"_prior_weight", "_weak_priors", b"_weak_priors", "_window", b"_window", "campaign", b"campaign", "extensions", b"extensions", "external", b"external", "influencer", b"influencer", "prior_weight", b"prior_weight", "priors", b"priors", "rival", b"rival", "susceptible", b"susceptible", "tie", b"tie", "weak_priors", b"weak_priors", "window", b"window", "window_method", b"window_method"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_prior_weight", b"_prior_weight", "_weak_priors", b"_weak_priors", "_window", b"_window", "_window_method", b"_window_method", "campaign", b"campaign", "extensions", b"extensions", "external", b"external", "influencer", b"influencer", "prior_weight", b"prior_weight", "priors", b"priors", "rival", b"rival", "susceptible", b"susceptible", "tie", b"tie", "weak_priors", b"weak_priors", "window", b"window", "window_method", b"window_method"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__prior_weight: _TypeAlias = _typing.Literal["prior_weight"]  # noqa: Y015
     _WhichOneofArgType__prior_weight: _TypeAlias = _typing.Literal["_prior_weight", b"_prior_weight"]  # noqa: Y015
@@ -125,12 +125,16 @@ class NetworkSettings(_message.Message):
     _WhichOneofArgType__weak_priors: _TypeAlias = _typing.Literal["_weak_priors", b"_weak_priors"]  # noqa: Y015
     _WhichOneofReturnType__window: _TypeAlias = _typing.Literal["window"]  # noqa: Y015
     _WhichOneofArgType__window: _TypeAlias = _typing.Literal["_window", b"_window"]  # noqa: Y015
+    _WhichOneofReturnType__window_method: _TypeAlias = _typing.Literal["window_method"]  # noqa: Y015
+    _WhichOneofArgType__window_method: _TypeAlias = _typing.Literal["_window_method", b"_window_method"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__prior_weight) -> _WhichOneofReturnType__prior_weight | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__weak_priors) -> _WhichOneofReturnType__weak_priors | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__window) -> _WhichOneofReturnType__window | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__window_method) -> _WhichOneofReturnType__window_method | None: ...
 
 Global___NetworkSettings: _TypeAlias = NetworkSettings  # noqa: Y015
 

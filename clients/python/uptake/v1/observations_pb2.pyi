@@ -174,7 +174,9 @@ class SeriesPoint(_message.Message):
     value: _builtins.float
     """Unset for a time of which only `columns` are known, such as a planned price."""
     @_builtins.property
-    def columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]: ...
+    def columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Further columns, such as `price`, by name."""
+
     def __init__(
         self,
         *,
@@ -206,11 +208,17 @@ class SurveyRow(_message.Message):
     GIVEN_FIELD_NUMBER: _builtins.int
     ADOPTED_DURING_FIELD_NUMBER: _builtins.int
     time: _builtins.str
+    """The period in which they were tracked."""
     ties: _builtins.int
+    """How many people they know who could be interested. It is required."""
     adopted_before: _builtins.bool
+    """Whether they had adopted before that period. It is required."""
     received: _builtins.int
+    """For those who had not: recommendations received in the period."""
     given: _builtins.int
+    """For those who had: recommendations given in the period."""
     adopted_during: _builtins.bool
+    """For those who had not: whether they adopted in the period."""
     def __init__(
         self,
         *,
@@ -258,6 +266,7 @@ class DegreeShare(_message.Message):
     SHARE_FIELD_NUMBER: _builtins.int
     degree: _builtins.int
     share: _builtins.float
+    """On any scale, such as counts or percentages."""
     def __init__(
         self,
         *,

@@ -35,14 +35,14 @@ class Question(_message.Message):
     """Set one of `to` and `horizon`: the last time, or the number of periods after `observed_until`."""
     horizon: _builtins.float
     step: _builtins.float
-    """The time between rows. The default is one period, or 1 for exact times."""
+    """The time between rows, in the launch's unit of time. The default is one period, or 1 for exact times."""
     goal: _builtins.float
     """A total to reach; the forecast gives the chance and the time."""
     people: _builtins.bool
     """Whether to give each person's chance of adopting."""
     @_builtins.property
     def levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Quantiles to give besides the usual five."""
+        """The levels of quantiles to give besides the usual five, each from 0 to 1."""
 
     @_builtins.property
     def segments(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -163,6 +163,7 @@ class Scenario(_message.Message):
     PRODUCT_FIELD_NUMBER: _builtins.int
     ENTRANT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
+    """Its own, and not "baseline"."""
     start: _builtins.str
     """When the changes take effect, campaigns aside. The default is straight after `observed_until`."""
     virality: _builtins.float
@@ -491,6 +492,7 @@ class BacktestQuestion(_message.Message):
     HORIZON_FIELD_NUMBER: _builtins.int
     SEGMENTS_FIELD_NUMBER: _builtins.int
     folds: _builtins.int
+    """The default is 3."""
     horizon: _builtins.float
     """Periods forecast from each cut-off. The default is as long again as its history, or to the end of the data."""
     @_builtins.property

@@ -31,7 +31,8 @@ class Settings(_message.Message):
     """How a launch is read and modelled: the content of `launch.toml`. Everything is optional.
 
     Throughout the API a time is text in the form of the launch's data: "42.5", "2026-03-05", "2026-03" or
-    "2026-03-05T14:30:00Z".
+    "2026-03-05T14:30:00Z". Durations and rates are in the launch's unit of time: that of its numbers, weeks, months or
+    quarters, and otherwise days.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -155,6 +156,7 @@ class Settings(_message.Message):
     runs: _builtins.int
     """The number of simulated futures behind a forecast."""
     seed: _builtins.int
+    """One seed always gives one result. The default is 0."""
     @_builtins.property
     def products(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Series that compete for one market and are fitted together."""
@@ -181,7 +183,7 @@ class Settings(_message.Message):
 
     @_builtins.property
     def network(self) -> _network_settings_pb2.NetworkSettings:
-        """Each family's own options, under the family's name."""
+        """Each family's own options, under the family's name. The six curves share `curve`."""
 
     @_builtins.property
     def curve(self) -> _curve_settings_pb2.CurveSettings: ...

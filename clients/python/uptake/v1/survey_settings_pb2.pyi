@@ -46,8 +46,8 @@ class SurveySettings(_message.Message):
     agents: _builtins.int
     """For the "agents" form: the size of each of its five networks. The default is 40,000."""
     prior_points: _builtins.float
-    """The paper's r0, from 0 to 1: how many errorless points the noise's prior counts as. The default is the paper's 1;
-    0 gives wider intervals, which on a short series are closer to their nominal coverage.
+    """The paper's r0, from 0 to 1: how many errorless points the noise's prior counts as. The default is the paper's 1,
+    under which intervals on a short series are too narrow; 0 brings them closer to their nominal coverage.
     """
     negative_a: _builtins.float
     """The remaining fields are assumptions about the future, for the extended forms. They act from `observed_until` on.
