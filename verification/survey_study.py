@@ -1,4 +1,9 @@
-"""Repeats the paper's field study on simulated launches: coverage of the intervals, and the error at week 48."""
+"""Repeats the paper's field study on simulated launches: coverage of the intervals, and the error at week 48.
+
+It fails unless the survey clearly lowers the error, and the 95% intervals under `prior_points = 0` hold over 90%. The
+default is the paper's prior, which understates the noise of six points. Its intervals would fail that test, and are
+reported without being judged.
+"""
 
 import sys
 from collections import defaultdict
@@ -11,9 +16,10 @@ from uptake_service.analysis.fit import fit_launch
 from uptake_service.models.family import Work
 
 LAUNCHES = 300
+JUDGED = "prior_points = 0"
 RIVALS = {
     "extended_mixed": {},
-    "prior_points = 0": {"options": {"prior_points": 0}},
+    JUDGED: {"options": {"prior_points": 0}},
     "mixed": {"options": {"form": "mixed"}},
     "bass": {"model": "bass"},
 }
@@ -33,9 +39,10 @@ def main() -> None:
             if len(fit.result.parameters) == len(TABLE_5):
                 held[name].append([one.lower <= TABLE_5[one.name] <= one.upper for one in fit.result.parameters])
     for name, rows in held.items():
-        print(f"{name}: 95% intervals of {', '.join(TABLE_5)} hold", *(f"{x:.0%}" for x in np.mean(rows, axis=0)))
-    # The paper's own prior understates the noise of six points, so its coverage is reported and not judged.
-    sound = bool((np.mean(held["prior_points = 0"], axis=0) > 0.9).all())
+        shares = " ".join(f"{x:.0%}" for x in np.mean(rows, axis=0))
+        standing = "each must be over 90%" if name == JUDGED else "the default; not judged, and known to be too narrow"
+        print(f"{name}: 95% intervals of {', '.join(TABLE_5)} hold {shares} ({standing})")
+    sound = bool((np.mean(held[JUDGED], axis=0) > 0.9).all())
     for name in RIVALS:
         excess = np.subtract(errors[name], errors["extended_mixed"])
         error = excess.std() / np.sqrt(LAUNCHES)
@@ -44,7 +51,7 @@ def main() -> None:
             f"90% band holds {np.mean(inside[name]):.0%}"
         )
         sound &= name in held or bool(excess.mean() >= 2 * error)
-    sys.exit(0 if sound else "coverage is under 90%, or the survey does not clearly lower the error")
+    sys.exit(0 if sound else f"coverage with {JUDGED} is under 90%, or the survey does not clearly lower the error")
 
 
 if __name__ == "__main__":

@@ -191,6 +191,16 @@ def test_counts_sales_and_days_give_the_same_fit():
     assert fit.result.statistics["sse"] < 1e-20
 
 
+def test_a_tiny_share_of_the_population_is_forecast_like_a_large_one():
+    """The paper's s0 is an error of 1e-5 in the share, which would drown this whole series."""
+    series = {"time": STUDY["series"]["time"], "value": 2e4 * STUDY["series"]["value"]}
+    large, tiny = (
+        means(survey_launch(STUDY | {"series": series}, options={"population": population}), to="48", step=24)
+        for population in (2e5, 2e9)
+    )
+    assert tiny == pytest.approx(large, rel=0.02)
+
+
 def test_excess_and_first_period_recommendations_are_kept_with_a_warning():
     fit = fitted({"survey": survey_of([(4, 1, 1, 3, None), (1, 2, 0, 1, 1)])}, TABLE_5)
     assert fit.result.log_likelihood == pytest.approx(math.log(0.452**3 * (1 - 0.977 * 0.853)))

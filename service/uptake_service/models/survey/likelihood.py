@@ -14,11 +14,20 @@ PRIOR_SQUARES = 1e-10  # Appendix B's s0.
 SHORT_SERIES = 3  # A curve can pass through this many points, and then s0 alone would set the noise.
 
 
+def prior_squares(spans: Floats) -> float:
+    """s0, which stands for no error at all. So where the shares are tiny, it shrinks to a hundredth of a gain."""
+    return min(PRIOR_SQUARES, (0.01 * _mean_gain(spans)) ** 2) or PRIOR_SQUARES
+
+
 def noise_prior(spans: Floats, options: SurveyOptions) -> tuple[float, float]:
     """r0 and s0. For a short series, they stand for one more point that misses by a fifth of the mean gain."""
     if 0 < len(spans) <= SHORT_SERIES:
-        return 1.0, max(PRIOR_SQUARES, float(0.2 * np.abs(spans[:, 2]).mean()) ** 2)
-    return options.prior_points, PRIOR_SQUARES
+        return 1.0, max(prior_squares(spans), (0.2 * _mean_gain(spans)) ** 2)
+    return options.prior_points, prior_squares(spans)
+
+
+def _mean_gain(spans: Floats) -> float:
+    return float(np.abs(spans[:, 2]).mean()) if len(spans) else 0.0
 
 
 def posterior_of(options: SurveyOptions, spans: Floats, periods: int, ties: Ties, people: Respondents) -> Posterior:

@@ -21,7 +21,7 @@ from uptake_service.models.survey.evidence import (
     require_data,
 )
 from uptake_service.models.survey.future import SurveyForecaster
-from uptake_service.models.survey.likelihood import PRIOR_SQUARES, SHORT_SERIES, noise_prior, posterior_of
+from uptake_service.models.survey.likelihood import SHORT_SERIES, noise_prior, posterior_of, prior_squares
 from uptake_service.models.survey.mcmc import Chains, diagnose, sample
 from uptake_service.models.survey.options import SurveyOptions, prior_box, read_options
 
@@ -30,7 +30,7 @@ FEWEST_DRAWS = 100
 VAGUE = 0.85  # A 95% interval that spans this share of the prior says next to nothing.
 
 
-class SurveyModel:
+class SurveyFamily:
     levers = frozenset({"virality", "advertising", "parameters"})
 
     def fit(self, launch: Launch, work: Work, previous: Fit | None = None) -> Fit:
@@ -56,7 +56,7 @@ class SurveyModel:
         statistics = {"acceptance": chains.acceptance} if chains else {}
         noise, miss = np.zeros(len(draws)), 0.0
         if count := len(spans):
-            variance = max(squares, PRIOR_SQUARES) / count
+            variance = max(squares, prior_squares(spans)) / count
             likelihood -= (count * math.log(2 * math.pi * variance) + squares / variance) / 2
             statistics |= {"sse": float(squares), "sigma": math.sqrt(variance)}
             draws = np.resize(draws, (max(len(draws), 1_000), len(box)))  # Pinned or not, the noise is uncertain.
@@ -165,4 +165,4 @@ def _quantities(options: SurveyOptions, draws: Floats, ties: Ties) -> list[Quant
     ]
 
 
-SURVEY = SurveyModel()
+SURVEY = SurveyFamily()
