@@ -151,6 +151,12 @@ def test_a_flat_or_very_short_series_gets_a_forecast_and_a_warning(model, values
 
 
 @every_model
+def test_a_series_of_zeros_has_bands_of_zero(model):
+    (forecast,) = forecasts(series_launch(model, TIMES[:8], [0] * 8), horizon=3)
+    assert [point.total.q95 for point in forecast.trajectories[0].points] == [0, 0, 0]
+
+
+@every_model
 @settings(max_examples=10)
 @given(
     values=st.lists(st.sampled_from([0, 1e-9, 1, 2, 3, 40, 1e12]) | st.floats(0, 100), min_size=1, max_size=9),

@@ -105,7 +105,8 @@ class Optimum:
         misses *= observed.unit
         lasting = kinds >= FIRST_LASTING
         gaps = lasting @ misses / max(1, np.count_nonzero(lasting))
-        seen = [observed.series.get(row) for row in range(len(observed.tops))]
+        # A market of nobody has no scale to lend its noise.
+        seen = [observed.series.get(row) if most else None for row in range(len(observed.tops))]
         noise: Arrays = {
             "kinds": kinds,
             "sigmas": sigmas,
