@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from enum import Enum
@@ -56,6 +58,23 @@ def read_time(text: str) -> tuple[Form, float]:
     if DIGITS.match(text) and any(standard_time(text, order) for order in ("day_first", "month_first")):
         raise ValueError(f"{text!r} does not say whether the day or the month is first; write it like 2026-03-05")
     raise ValueError(f"{text!r} is not a time; write a number, 2026Q1, 2026-03, 2026-03-05 or 2026-03-05T14:30:00")
+
+
+def read_next_time(text: str, first: Form | None) -> tuple[Form, float]:
+    """The same for a time of a column, which must have the form of the column's first."""
+    form, reading = read_time(text)
+    if first and form is not first:
+        raise ValueError(f"{text!r} is {form.value}, but the first time is {first.value}")
+    return form, reading
+
+
+def in_time_order(texts: Iterable[str]) -> list[str]:
+    """Those that are times, from the earliest."""
+    readings = {}
+    for text in texts:
+        with suppress(ValueError):
+            readings[text] = read_time(text)[1]
+    return sorted(readings, key=readings.__getitem__)
 
 
 def is_time(text: str) -> bool:

@@ -41,6 +41,11 @@ class Network:
         return len(self.offsets) - 1
 
     @property
+    def tie_count(self) -> int:
+        """An undirected tie counts once."""
+        return len(self.targets) // (1 if self.directed else 2)
+
+    @property
     def degrees(self) -> Ints:
         """How many people each can influence."""
         return np.diff(self.offsets)

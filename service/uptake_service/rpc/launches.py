@@ -17,9 +17,8 @@ from uptake_service.rpc.backend import Backend
 from uptake_service.rpc.gate import Context
 from uptake_service.rpc.resources import fit_message, launch_message, page_of
 from uptake_service.rpc.uploads import first_of, receive
-from uptake_service.store.catalogue import new_name
+from uptake_service.store.catalogue import new_name, same_request
 from uptake_service.store.edits import Change
-from uptake_service.store.networks import same_request
 from uptake_service.store.records import Receipt, digest
 from uptake_service.tables.launch import LAUNCH_TABLES
 from uptake_service.upkeep.removal import delete_launch

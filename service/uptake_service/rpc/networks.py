@@ -12,8 +12,7 @@ from uptake_service.rpc.backend import Backend
 from uptake_service.rpc.gate import Context
 from uptake_service.rpc.resources import network_message, page_of
 from uptake_service.rpc.uploads import first_of, receive
-from uptake_service.store.catalogue import new_name
-from uptake_service.store.networks import same_request
+from uptake_service.store.catalogue import new_name, same_request
 from uptake_service.tables.network import read_network
 from uptake_service.upkeep.removal import delete_network
 

@@ -12,10 +12,11 @@ from redis.client import Pipeline
 from redis.retry import Retry
 
 from uptake_service.errors import InputError
-from uptake_service.refusals import not_found
-from uptake_service.store.records import Record, digest
+from uptake_service.refusals import Refusal, not_found
+from uptake_service.store.records import LaunchRecord, NetworkRecord, Record, digest
 
 Kind = TypeVar("Kind", bound=Record)
+Created = TypeVar("Created", NetworkRecord, LaunchRecord)
 Value = TypeVar("Value")
 
 PREFIX = "uptake:"
@@ -61,6 +62,13 @@ def new_name(collection: str, chosen: str, request_id: str) -> str:
     if chosen and not re.fullmatch(ID, chosen):
         raise InputError("BAD_NAME", f"an id is 1 to 63 letters, digits, '-' and '_', not {chosen[:80]!r}")
     return f"{collection}/{chosen or (digest(request_id) if request_id else uuid.uuid4().hex[:24])}"
+
+
+def same_request(existing: Created, request_id: str) -> Created:
+    """The record that holds a name, if this very request made it."""
+    if not request_id or existing.request != digest(request_id):
+        raise Refusal("ALREADY_EXISTS", "ALREADY_EXISTS", f"{existing.name} already exists")
+    return existing
 
 
 class Records(Generic[Kind]):

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from uptake_service.arrays import Flags
 from uptake_service.errors import InputError
-from uptake_service.launch.clock import read_time
+from uptake_service.launch.clock import in_time_order, read_time
 from uptake_service.launch.data import Launch
 from uptake_service.launch.origin import Origin
 from uptake_service.store.records import Document
@@ -147,11 +147,7 @@ def latest_observed(edited: Mapping[str, Edited]) -> str | None:
         if name == "series" and (value := _value_column(new)):
             cells = cells.filter(pc.invert(pc.is_in(new.text(value), pa.array(NO_NUMBER))))
         times.update(cells.unique().to_pylist())
-    readings = {}
-    for time in times:
-        with suppress(ValueError):
-            readings[time] = read_time(time)[1]
-    return max(readings, key=readings.__getitem__, default=None)
+    return next(reversed(in_time_order(times)), None)
 
 
 def adoption_warnings(edited: Edited, launch: Launch) -> list[str]:

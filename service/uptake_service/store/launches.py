@@ -19,9 +19,9 @@ from uptake_service.launch.settings import Settings, parse_settings
 from uptake_service.models.registry import family
 from uptake_service.refusals import Refusal, not_found
 from uptake_service.store.blobs import Blobs
-from uptake_service.store.catalogue import PREFIX, Records, alive, announce, atomically
+from uptake_service.store.catalogue import PREFIX, Records, alive, announce, atomically, same_request
 from uptake_service.store.edits import Change, Edited, adoption_warnings, conformed, edit_tables, latest_observed
-from uptake_service.store.networks import Networks, same_request, users
+from uptake_service.store.networks import Networks, users
 from uptake_service.store.records import Document, LaunchRecord, Receipt, Revision, digest
 from uptake_service.store.segments import read_segments, write_segments
 from uptake_service.tables.launch import BadSeries, read_launches

@@ -8,7 +8,6 @@ from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
 
 from redis import Redis
 from redis.client import Pipeline
@@ -18,12 +17,10 @@ from uptake_service.arrays import Arrays
 from uptake_service.launch.network import Network
 from uptake_service.refusals import Refusal
 from uptake_service.store.blobs import Blobs
-from uptake_service.store.catalogue import PREFIX, Records, alive, atomically
+from uptake_service.store.catalogue import PREFIX, Records, alive, atomically, same_request
 from uptake_service.store.network_file import open_network, write_network
 from uptake_service.store.pack import open_pack, write_pack
-from uptake_service.store.records import LaunchRecord, NetworkRecord, NetworkRef, digest
-
-Created = TypeVar("Created", NetworkRecord, LaunchRecord)
+from uptake_service.store.records import NetworkRecord, NetworkRef, digest
 
 KEPT_OPEN = 32  # Networks, and sets of derived arrays.
 DERIVED = "derived-"
@@ -32,13 +29,6 @@ DERIVED = "derived-"
 def users(folder: str) -> str:
     """The key of the set of launches whose latest revision uses a network."""
     return f"{PREFIX}users:{folder}"
-
-
-def same_request(existing: Created, request_id: str) -> Created:
-    """The record that holds a name, if this very request made it."""
-    if not request_id or existing.request != digest(request_id):
-        raise Refusal("ALREADY_EXISTS", "ALREADY_EXISTS", f"{existing.name} already exists")
-    return existing
 
 
 class Networks:
@@ -62,7 +52,7 @@ class Networks:
             expires=None if ttl is None else time.time() + ttl,
             folder=folder,
             people=network.size,
-            ties=len(network.targets) // (1 if network.directed else 2),
+            ties=network.tie_count,
             directed=network.directed,
             people_columns=list(network.people.values),
             tie_columns=list(network.ties.values),

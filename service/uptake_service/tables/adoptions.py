@@ -1,6 +1,5 @@
 """The table of adoptions, matched to a network."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +8,8 @@ import pyarrow as pa
 from uptake_service.arrays import Floats
 from uptake_service.launch.data import Adoptions
 from uptake_service.launch.network import Network
+from uptake_service.tables.respelling import respelling_hint
 from uptake_service.tables.table import Table
-
-RESPELT = "it differs from a known id only in leading zeros, separators or case, and ids must match as text"
 
 
 @dataclass(frozen=True)
@@ -20,12 +18,6 @@ class Matched:
     network: Network | None  # With any newcomers.
     notes: list[str]
     warnings: list[str]
-
-
-def respellings(text: str) -> list[str]:
-    """What an id may have been before a spreadsheet or a data frame changed it."""
-    bare = re.sub(r"\.0$|(?<=\d)[,.\s](?=\d{3})", "", text)
-    return [text.upper(), text.lower(), f"{bare}.0", *(bare.lstrip("0").zfill(width) for width in range(1, 21))]
 
 
 def match_adoptions(table: Table, times: Floats, network: Network | None) -> Matched:
@@ -37,8 +29,7 @@ def match_adoptions(table: Table, times: Floats, network: Network | None) -> Mat
     else:
         people = network.find(ids)
         unknown = people < 0
-        others = respellings(ids[int(unknown.argmax())].as_py()) if unknown.any() else []
-        hint = f"; {RESPELT}" if others and (network.find(others) >= 0).any() else ""
+        hint = respelling_hint(ids[int(unknown.argmax())].as_py(), network.find) if unknown.any() else ""
         # A few new customers are normal; a majority means that the ids are of another system.
         if unknown.sum() > len(people) / 2 and (network.listed or unknown.all()):
             problem = "is not in the network; with most ids unknown, they do not seem to be this network's"

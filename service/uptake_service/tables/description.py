@@ -1,11 +1,9 @@
 """Describes what each column of a table turned out to hold. It quotes no id."""
 
-from contextlib import suppress
-
 import numpy as np
 from msgspec import Struct
 
-from uptake_service.launch.clock import read_time
+from uptake_service.launch.clock import in_time_order
 from uptake_service.launch.columns import Column, Columns, Numbers
 from uptake_service.launch.network import Network
 from uptake_service.tables.cells import TIMES
@@ -33,7 +31,7 @@ class TableCheck(Struct, frozen=True):
 
 def describe_network(network: Network) -> list[TableCheck]:
     people, ties = network.people, network.ties
-    size, count = network.size - network.newcomers, len(network.targets) // (1 if network.directed else 2)
+    size, count = network.size - network.newcomers, network.tie_count
     alone = size - np.count_nonzero(
         network.degrees + network.directed * np.bincount(network.targets, minlength=network.size)
     )
@@ -61,11 +59,8 @@ def describe_table(table: Table) -> TableCheck:
 
 
 def _span(table: Table, name: str) -> str:
-    readings = {}
-    for cell in table.text(name).unique().to_pylist():
-        with suppress(ValueError):
-            readings[cell] = read_time(cell)[1]
-    return f"{min(readings, key=readings.__getitem__)} to {max(readings, key=readings.__getitem__)}" if readings else ""
+    times = in_time_order(table.text(name).unique().to_pylist())
+    return f"{times[0]} to {times[-1]}" if times else ""
 
 
 def _all(columns: Columns, rows: int | None = None) -> list[ColumnCheck]:

@@ -16,11 +16,12 @@ from uptake_service.arrays import Codes, text_arrays
 from uptake_service.errors import InputError
 from uptake_service.launch.columns import Columns, Fault, Numbers
 from uptake_service.launch.network import Network
-from uptake_service.tables.adoptions import RESPELT, respellings
 from uptake_service.tables.columns import read_columns
+from uptake_service.tables.headers import REQUIRED
+from uptake_service.tables.respelling import respelling_hint
 from uptake_service.tables.table import Table
 
-ENDS = ("source", "target")
+ENDS = REQUIRED["ties"]
 PART = 1 << 18
 
 
@@ -92,10 +93,8 @@ def _listed_in(people: Table, ties: Table) -> tuple[pa.Array, Codes, Codes]:
     in_threads(look_up, range(0, len(ties), PART), pa.cpu_count())
     for end, found in zip(ENDS, positions, strict=True):
         if (unknown := found < 0).any():
-            others = pa.array(
-                respellings(ties.part(first := int(unknown.argmax()), first + 1).ids(end)[0].as_py()), pa.large_string()
-            )
-            hint = f"; {RESPELT}" if (index.find(*text_arrays(others)) >= 0).any() else ""
+            stranger = ties.part(first := int(unknown.argmax()), first + 1).ids(end)[0].as_py()
+            hint = respelling_hint(stranger, lambda others: index.find(*text_arrays(others)))
             ties.refuse(unknown, "UNKNOWN_ID", end, f"is not in the table of people{hint}")
     return ids, positions[0], positions[1]
 

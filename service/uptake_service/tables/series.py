@@ -10,7 +10,7 @@ import numpy as np
 
 from uptake_service.arrays import Floats
 from uptake_service.errors import InputError, bad_setting
-from uptake_service.launch.clock import Clock, Form, read_time
+from uptake_service.launch.clock import Clock, Form, read_next_time
 from uptake_service.launch.columns import lookalikes
 from uptake_service.launch.data import Series
 from uptake_service.launch.settings import Settings, Values
@@ -68,12 +68,11 @@ class SeriesTable:
         self.warnings = [f"series: {pair} count as two products" for pair in lookalikes(self.groups)]
 
     def rows(self, name: str) -> SeriesRows:
-        first, timed = None, []
+        first: Form | None = None
+        timed = []
         for index in self.groups[name]:
             try:
-                form, reading = read_time(cell := self.cells["time"][index])
-                if form is not (first := first or form):
-                    raise ValueError(f"{cell!r} is {form.value}, but the first time is {first.value}")
+                first, reading = read_next_time(self.cells["time"][index], first)
             except ValueError as error:
                 raise self.table.error("BAD_TIME", index, "time", str(error)) from None
             timed.append((reading, index))

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from uptake_service.arrays import Array, Flags, Floats, Ints
 from uptake_service.errors import InputError
-from uptake_service.launch.clock import Form, is_time, read_time
+from uptake_service.launch.clock import Form, is_time, read_next_time
 from uptake_service.launch.columns import spelt_as
 from uptake_service.launch.origin import NO_FILE, Origin
 from uptake_service.launch.settings import TABLE_COLUMNS
@@ -188,12 +188,11 @@ class Table:
             return Form.NUMBER, values
         encoded = text.combine_chunks().dictionary_encode()
         codes = encoded.indices.to_numpy()
-        first, readings = None, []
+        first: Form | None = None
+        readings = []
         for code, cell in enumerate(encoded.dictionary.to_pylist()):
             try:
-                form, reading = read_time(cell)
-                if form is not (first := first or form):
-                    raise ValueError(f"{cell!r} is {form.value}, but the first time is {first.value}")
+                first, reading = read_next_time(cell, first)
             except ValueError as error:
                 raise self.error("BAD_TIME", int(np.argmax(codes == code)), name, str(error)) from None
             readings.append(reading)

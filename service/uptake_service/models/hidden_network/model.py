@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
-from msgspec import Struct
 from msgspec.structs import replace
 
 from uptake_kernels.hidden_network.curve import STEPS, LibraryCurve
@@ -16,6 +14,7 @@ from uptake_service.models.family import Fit, Forecaster, Outlook, Paths, Sample
 from uptake_service.models.hidden_network.classifier import indices, probabilities
 from uptake_service.models.hidden_network.library import P_VALUES, library_curves
 from uptake_service.models.hidden_network.networks import CANDIDATES, Kind
+from uptake_service.models.hidden_network.options import HiddenNetworkOptions
 from uptake_service.models.series.estimation import Model, Optimum
 from uptake_service.models.series.forecaster import SeriesForecaster, changed_coefficients
 from uptake_service.models.series.measure import curve_row, unsuited
@@ -27,13 +26,6 @@ from uptake_service.models.summary import Parameter
 
 NAME = "hidden_network"
 STRIDE = math.sqrt(2)  # Irrational, and not the golden ratio by which the bootstrap picks its kinds of noise.
-
-
-class HiddenNetworkOptions(Struct, frozen=True, forbid_unknown_fields=True):
-    """Fields are documented in `protos/uptake/v1/hidden_network_settings.proto`."""
-
-    forecast: Literal["weighted", "predicted", "average"] = "weighted"
-    networks: tuple[Kind, ...] = CANDIDATES
 
 
 def coefficients(launch: Launch) -> tuple[Coefficient, ...]:
@@ -49,7 +41,7 @@ def candidates(launch: Launch, kinds: Sequence[Kind], work: Work) -> list[Model]
     return [Model(NAME, curve, coefficients(launch), starts=96, polished=8) for curve in curves]
 
 
-class HiddenNetwork:
+class HiddenNetworkFamily:
     levers = frozenset({"virality", "advertising", "parameters"})
 
     def fit(self, launch: Launch, work: Work, previous: Fit | None = None) -> Fit:
@@ -141,4 +133,4 @@ class Mixture:
         return Sample([Paths(values, expected, first.measure)])
 
 
-HIDDEN_NETWORK = HiddenNetwork()
+HIDDEN_NETWORK = HiddenNetworkFamily()
