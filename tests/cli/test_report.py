@@ -108,6 +108,16 @@ def test_sections_follow_the_model(report, example, options, headline, expected)
     assert sections(page) == {"forecast", "method", *expected}
 
 
+def test_the_segments_are_those_that_auto_chose(report, tmp_path):
+    (folder := tmp_path / "launch").mkdir()
+    ids = range(400)
+    (folder / "people.csv").write_text("id,plan\n" + "".join(f"{n},{'keen' if n < 100 else 'cold'}\n" for n in ids))
+    (folder / "ties.csv").write_text("source,target\n" + "".join(f"{n},{(n + 200) % 400}\n" for n in ids[:200]))
+    (folder / "adoptions.csv").write_text("id,time\n" + "".join(f"{n},{1 + n % 20}\n" for n in (*ids[:60], 150, 170)))
+    page, _ = report("forecast", folder, "--horizon", 4, "--runs", 50, "--no-backtest")
+    assert [row[:2] for row in rows(page, "segments")] == [["plan", "cold"], ["plan", "keen"]]
+
+
 def test_a_blend_claims_no_market_size_that_its_forecast_could_pass(report):
     page, _ = report("forecast", EXAMPLES / "price", "--horizon", 4, "--model", "auto", "--no-backtest")
     assert "whole market" not in page.inner_text("#market")

@@ -76,6 +76,8 @@ def lags_section(answer: Answer) -> Section | None:
     else:
         upper = words.duration(window.upper) if math.isfinite(window.upper) else "without end"
         text = f"An adopter appears to influence their contacts {lasts} (95% interval: {window.lower:.3g} to {upper})."
+    if half_life := words.parameters.get("half_life"):
+        text += f" Meanwhile that influence halves every {words.duration(half_life.estimate)}."
     charts = []
     if "lags" in charts_of(answer.message):
         text += " Word of mouth shows as a surplus of short gaps. Adoptions during a campaign are left out."

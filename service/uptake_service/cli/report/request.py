@@ -38,7 +38,12 @@ class Report:
         if not terms:
             return
         used = session.client.get_fit(answer.provenance.fit).settings.network
-        covariates = dict.fromkeys((*used.external, *used.susceptible, *used.influencer))
+        # What `auto` adds to the settings is among its choices.
+        covariates = dict.fromkeys(
+            name
+            for role in ("external", "susceptible", "influencer")
+            for name in (*getattr(used, role), *answer.fit.choices.get(role, "").split(", "))
+        )
         if columns := [name for name in covariates if any(term.startswith(f"{name}=") for term in terms)]:
             question: dict[str, Any] = self.question | {"segments": columns}
             split = session.client.predict(session.subject, **session.options, **question).result()
