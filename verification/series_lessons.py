@@ -25,7 +25,9 @@ from verification.simulated_series import STORIES, simulated
 REAL_SETS = {"classic": "cumulative", "active": "active"}
 FULL_GROUP = 30  # Series. Those of a larger technology count for less, since they are much alike.
 SIMULATED, SEED = 120, 0  # Launches of each story. The backtests use another seed.
-SIMULATED_WEIGHT = 1.0
+# Simulated launches show best which series a curve suits, so they count for more in `trust`. Its constant is then
+# lowered, since real launches follow curves less often. Both were set by trial: see docs/accuracy-series.md.
+SIMULATED_WEIGHT, CAUTION = 20.0, 1.9
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,9 @@ def lessons_from(pasts: list[Past], leave_out: Callable[[Past], bool] = lambda _
     real = {group: Examples.joined(its) for group, its in groups.items() if group not in STORIES}
     balanced = [examples.weighted(min(1, FULL_GROUP / len(groups[group])) ** 0.5) for group, examples in real.items()]
     made_up = [Examples.joined(groups[story]).weighted(SIMULATED_WEIGHT) for story in STORIES]
-    return learn(Examples.joined(balanced), no_lessons(), Examples.joined([*real.values(), *made_up]))
+    lessons = learn(Examples.joined(balanced), no_lessons(), Examples.joined([*real.values(), *made_up]))
+    lessons["trust"]["constant"] = round(lessons["trust"]["constant"] - CAUTION, 2)
+    return lessons
 
 
 def main() -> None:

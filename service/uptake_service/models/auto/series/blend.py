@@ -28,7 +28,7 @@ class Blend:
         trust = np.array([score(lessons, "trust", its) for its in curve_signals(history, curves)])
         scores = np.array([score(lessons, table, signals) for table in TREND_TABLES])
         shape = np.array([lessons["shape"][term] for term in TERMS["shape"]])
-        return cls(history, curves, curve_weights(trust), scores, shape)
+        return cls(history, curves, curve_weights(trust, decisive=True), scores, shape)
 
     @property
     def numbers(self) -> Arrays:
@@ -45,7 +45,7 @@ class Blend:
         trend = spread_out(self.trend(times).quantiles(history.hidden_noise(times)), len(runs))
         growths = (1 - self.weights.sum()) * trend
         for curve, weight in zip(self.curves, self.weights, strict=True):
-            growths += weight * np.sort(curve.growths(history, times, runs, seed), axis=0)
+            growths += weight * curve.growths(history, times, runs, seed)
         if not history.active:
             rising = growths[(len(runs) - 1) // 2 :] if history.falls else growths
             rising[:] = np.maximum.accumulate(np.maximum(rising, 0.0), axis=1)

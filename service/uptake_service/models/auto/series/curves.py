@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uptake_kernels.churn.equations import Churn
-from uptake_kernels.series.noise import FIRST_LASTING
 from uptake_service.arrays import Arrays, Floats
 from uptake_service.launch.data import Launch, Series
 from uptake_service.models.auto.series.history import History
@@ -17,20 +16,16 @@ from uptake_service.models.family import Fit, Work
 from uptake_service.models.series.estimation import Model, Optimum
 from uptake_service.models.series.forecaster import Row, SeriesForecaster
 from uptake_service.models.series.observations import observe
-from uptake_service.models.series.report import Findings, fit_series
+from uptake_service.models.series.report import Findings, report
+from uptake_service.models.summary import FitResult
 
 # These search and draw less than the named models do, to keep a batch quick.
 GOMPERTZ = replace(classical.GOMPERTZ.model, pairs=50)
 WEIBULL = replace(classical.WEIBULL.model, pairs=50)
-CHURN = Model(
-    "churn",
-    Churn(4, True),
-    (rules.INNOVATION, rules.IMITATION, rules.DETRACTION, rules.LAPSE_RATE),
-    starts=16,
-    polished=2,
-    pairs=10,
-)
+CHURN_RATES = (rules.INNOVATION, rules.IMITATION, rules.DETRACTION, rules.LAPSE_RATE)
+CHURNS = {rule: Model("churn", Churn(rule, True), CHURN_RATES, starts=16, polished=1, pairs=10) for rule in (3, 4)}
 MOST_CURVES = 3
+WIDENING = 1.5  # A curve's own band assumes that its form is right.
 LEAST_SHARE = 1e-4  # Of the last level. It gives a curve that reaches zero a logarithm.
 
 
@@ -44,24 +39,21 @@ class Curve:
         draws = self.state["draws"]
         return np.asarray(self.model.shape.shares(draws[:, 1:].copy(), times)[:, 0] * (draws[:, :1] / level))
 
-    @property
-    def measured(self) -> float:
-        """The chance that its errors are those of measurement, which the next value does not inherit."""
-        return float((self.state["kinds"] < FIRST_LASTING).mean())
-
     def growths(self, history: History, times: Floats, runs: range, seed: int) -> Floats:
-        """Noisy paths of log growth since the last observation, shaped (runs, times)."""
+        """Log growth since the last observation, noise and all, shaped (runs, times), in rising order at each time."""
         # Noise that stays in the total sets out from the last level. Errors of measurement stay around the curve.
         misses = history.level * (1 - self.shares(history.grid[:1], history.level).T)
         anchored = self.state | {"offsets": misses, "gaps": np.zeros(1)}
         paths = SeriesForecaster(self.model, anchored, times, [Row()]).draw(runs, seed).paths[0]
-        return np.log(np.maximum(paths.values / history.level, LEAST_SHARE))
+        ranked = np.log(np.maximum(np.sort(paths.values, axis=0) / history.level, LEAST_SHARE))
+        median = (ranked[(len(runs) - 1) // 2] + ranked[len(runs) // 2]) / 2
+        return np.asarray(median + WIDENING * (ranked - median))
 
 
-def models_for(launch: Launch, series: Series) -> list[Model]:
+def models_for(launch: Launch, series: Series, first: FitResult) -> list[Model]:
     """The first one has the levers that scenarios pull. Its columns are held at their last values."""
     if series.kind == "active":
-        return [CHURN, GOMPERTZ]
+        return [CHURNS[int(first.choices["rule"])], GOMPERTZ]
     columns = {}
     for name, (times, values) in marketing_columns(launch, series).items():
         known = max(1, int(times.searchsorted(series.times[-1], side="right")))
@@ -71,12 +63,17 @@ def models_for(launch: Launch, series: Series) -> list[Model]:
 
 def consult(launch: Launch, series: Series, work: Work) -> tuple[Fit, list[Curve]]:
     """The whole fit of the first curve, and then all of the curves."""
-    first, *others = models_for(launch, series)
-    if first is CHURN:
-        fit = fit_series(launch, first, observe(launch, {0: series}, rows=3), work, lambda _: Findings())
-    else:
-        fit = BASS.fit(launch, work)
-    observed = observe(launch, {0: series})
+    fit = _fit_churn(launch, series, work) if series.kind == "active" else BASS.fit(launch, work)
+    models, observed = models_for(launch, series, fit.result), observe(launch, {0: series})
     assert observed is not None
-    states = [Optimum(model, observed, launch.settings).bootstrap(work).state for model in others]
-    return fit, list(map(Curve, (first, *others), (fit.state, *states)))
+    states = [Optimum(model, observed, launch.settings).bootstrap(work).state for model in models[1:]]
+    return fit, list(map(Curve, models, (fit.state, *states)))
+
+
+def _fit_churn(launch: Launch, series: Series, work: Work) -> Fit:
+    """By the closer of the two rules under which active users can fall."""
+    observed = observe(launch, {rules.ACTIVE: series}, rows=3)
+    assert observed is not None
+    optima = {rule: Optimum(model, observed, launch.settings) for rule, model in CHURNS.items()}
+    rule = min(optima, key=lambda rule: round(optima[rule].log_variance, 3))  # Rounding errors must not break a tie.
+    return report(launch, CHURNS[rule], optima[rule], work, lambda _: Findings(choices={"rule": str(rule)}))

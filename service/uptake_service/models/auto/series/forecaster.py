@@ -1,6 +1,7 @@
 """Paths with the blend's quantiles, under the plan and a scenario."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from uptake_service.launch.clock import SLACK
 from uptake_service.models.auto.series.blend import Blend
 from uptake_service.models.auto.series.curves import LEAST_SHARE
 from uptake_service.models.auto.series.history import History
-from uptake_service.models.auto.series.signals import recent_growth
 from uptake_service.models.family import Paths, Sample
 from uptake_service.models.series.forecaster import RUNS
 
@@ -33,10 +33,9 @@ class Change:
             changed[:, self.row :] *= (after + LEAST_SHARE) / (before + LEAST_SHARE)
             return changed
         ratios = (after - after[:, :1] + LEAST_GAIN) / (before - before[:, :1] + LEAST_GAIN)
-        gains = np.maximum.accumulate(later - later[:, :1], axis=1)
+        changed[:, self.row :] += np.maximum(later - later[:, :1], 0.0) * (ratios - 1)
         # What a change has brought forward stays sold, even as the ratio falls back.
-        changed[:, self.row :] += np.maximum.accumulate(gains * ratios, axis=1) - gains
-        return changed
+        return changed if history.falls else np.maximum.accumulate(changed, axis=1)
 
 
 class BlendForecaster:
@@ -68,14 +67,14 @@ class BlendForecaster:
         steps, periods = np.diff(smooth), np.diff(self._times) / history.spacing
         errors = history.jitter * random.standard_normal(steps.shape)
         if history.falls:
-            steps = steps + errors * history.level * np.sqrt(periods)
+            keys = smooth[:, 1:] + errors * history.level * np.sqrt(periods)
         else:
-            usual = max(recent_growth(history) * history.spacing / history.step, history.jitter, LEAST_GAIN)
-            steps = steps * np.maximum(1 + errors / usual / np.sqrt(np.maximum(periods, 1)), 0)
-        order = np.argsort(smooth[:, :1] + np.cumsum(steps, axis=1), axis=0, kind="stable")
-        noisy = smooth.copy()
-        np.put_along_axis(noisy[:, 1:], order, smooth[:, 1:], axis=0)
-        return noisy if history.falls else np.maximum.accumulate(noisy, axis=1)
+            # With each key between a rank's old level and its new one, no path can be dealt less than it had.
+            along = np.clip(0.5 + errors / max(history.usual, LEAST_GAIN) / np.sqrt(np.maximum(periods, 1)), 0, 1)
+            keys = np.minimum(smooth[:, :-1] + along * steps, smooth[:, 1:])
+        moves = np.argsort(np.argsort(keys.T, kind="stable"))  # At each step, from the old rank to the new.
+        ranks = np.array(list(accumulate(moves, lambda ranks, move: move[ranks], initial=np.arange(len(smooth)))))
+        return np.take_along_axis(smooth, ranks.T, axis=0)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ class History:
     points: int
     spacing: float  # The mean time between points.
     jitter: float  # The deviation of log growth from one point to the next, apart from its trend.
+    usual: float  # The median size of that growth.
     active: bool
     falls: bool  # Whether the level can fall: it counts active users, or it has fallen before.
 
@@ -65,6 +66,11 @@ def history_of(series: Series, resolution: float) -> History | None:
     logs = np.log(np.maximum(shares, shares[shares > 0].min()))
     steps, span = min(len(times) - 1, MOST_STEPS), float(times[-1] - times[0])
     grid = times[-1] - span / steps * np.arange(steps + 1)
-    bends = np.sort(np.abs(np.diff(logs[-max(JITTER_POINTS, 2 * len(logs) // steps) :], 2)))
-    jitter = float(bends[len(bends) // 2]) / MEDIAN_BEND if len(bends) else 0.0
-    return History(grid, np.interp(grid, times, logs), level, points, span / (len(times) - 1), jitter, active, falls)
+    growths = np.diff(logs[-max(JITTER_POINTS, 2 * len(logs) // steps) :])
+    jitter, usual = _median_size(np.diff(growths)) / MEDIAN_BEND, _median_size(growths)
+    spacing = span / (len(times) - 1)
+    return History(grid, np.interp(grid, times, logs), level, points, spacing, jitter, usual, active, falls)
+
+
+def _median_size(values: Floats) -> float:
+    return float(np.sort(np.abs(values))[len(values) // 2]) if len(values) else 0.0

@@ -58,16 +58,15 @@ def trend_loss(examples: Examples) -> Loss:
     return loss
 
 
-def trust_loss(examples: Examples, lessons: Lessons, relative: bool = True) -> Loss:
-    """Errors count `relative` to the width of the bands, or else a launch that has settled would hardly count."""
+def trust_loss(examples: Examples, lessons: Lessons) -> Loss:
+    """Errors count against the width of the bands, or else a launch that has settled would hardly count."""
     trend = _trend(examples, _numbers(lessons, TREND_TERMS)).quantiles(examples.noise)
     widths = np.where(examples.consulted[..., None], examples.curves[..., 4] - examples.curves[..., 0], np.inf)
-    typical = np.sqrt((widths.min(axis=1) + NARROWEST) * (trend[..., 4] - trend[..., 0] + NARROWEST))[..., None]
-    scale, floors = typical if relative else 1.0, examples.floors[:, None]
-    departures = examples.curves - trend[:, None]
+    scale = np.sqrt((widths.min(axis=1) + NARROWEST) * (trend[..., 4] - trend[..., 0] + NARROWEST))[..., None]
+    departures, floors = examples.curves - trend[:, None], examples.floors[:, None]
 
     def loss(numbers: Floats) -> tuple[float, Floats]:
-        shares = curve_weights(np.where(examples.consulted, examples.curve_signals @ numbers, -np.inf))
+        shares = curve_weights(_trust(examples, numbers), decisive=False)
         blend = trend + np.einsum("ec,echl->ehl", shares, departures)
         total, slopes = _pinball((np.maximum(blend, floors) - examples.outcomes[..., None]) / scale, examples.weights)
         by_share = np.einsum("ehl,echl->ec", slopes * (blend > floors) / scale, departures)
@@ -78,7 +77,14 @@ def trust_loss(examples: Examples, lessons: Lessons, relative: bool = True) -> L
 
 
 def _blend_loss(examples: Examples, lessons: Lessons) -> float:
-    return trust_loss(examples, lessons, relative=False)(_numbers(lessons, TRUST_TERMS))[0]
+    trend = _trend(examples, _numbers(lessons, TREND_TERMS)).quantiles(examples.noise)
+    shares = curve_weights(_trust(examples, _numbers(lessons, TRUST_TERMS)), decisive=True)
+    blend = trend + np.einsum("ec,echl->ehl", shares, examples.curves - trend[:, None])
+    return _pinball(np.maximum(blend, examples.floors[:, None]) - examples.outcomes[..., None], examples.weights)[0]
+
+
+def _trust(examples: Examples, numbers: Floats) -> Floats:
+    return np.where(examples.consulted, examples.curve_signals @ numbers, -np.inf)
 
 
 def _trend(examples: Examples, numbers: Floats) -> Trend:
@@ -107,8 +113,8 @@ def _descend(loss: Loss, start: Lessons, terms: Terms) -> Lessons:
         moves = numbers - origin
         return total + PULL * float(moves @ moves), gradient + 2 * PULL * moves
 
-    limits = [(-LARGEST, LARGEST)] * len(terms)
-    best = minimize(pulled, origin, jac=True, method="L-BFGS-B", bounds=limits, options={"ftol": 1e-7}).x
+    # Given bounds, the method's first step would leap to them, where the loss is flat.
+    best = minimize(pulled, origin, jac=True, method="L-BFGS-B", options={"ftol": 1e-8}).x.clip(-LARGEST, LARGEST)
     learned = {table: dict(numbers) for table, numbers in start.items()}
     for (table, term), number in zip(terms, best.tolist(), strict=True):
         learned[table][term] = round(number, 2) + 0.0

@@ -15,22 +15,10 @@ LARGEST = 20  # Every number is in an exponent.
 TERMS = {
     "rate": ("constant", "pace", "latest", "roughness", "active"),
     "fade": ("constant", "pace", "length"),
-    "lower": ("constant", "movement"),
-    "upper": ("constant", "volatility", "climb", "active"),
+    "lower": ("constant", "pace"),
+    "upper": ("constant", "pace", "volatility", "climb", "active"),
     "shape": ("lower_horizon", "upper_horizon", "lower_tail", "upper_tail"),
-    "trust": (
-        "constant",
-        "misfit",
-        "doubt",
-        "decline",
-        "rival",
-        "points",
-        "climb",
-        "stalled",
-        "active",
-        "measured",
-        "gap",
-    ),
+    "trust": ("constant", "misfit", "late_misfit", "lead", "rival", "points", "climb", "active"),
 }
 TREND_TABLES = ("rate", "fade", "lower", "upper")
 

@@ -10,7 +10,7 @@ from uptake_service.errors import InputError
 from uptake_service.launch.clock import SLACK
 from uptake_service.launch.data import Launch, Series
 from uptake_service.models.auto.series.blend import Blend
-from uptake_service.models.auto.series.curves import CHURN, Curve, consult, models_for
+from uptake_service.models.auto.series.curves import Curve, consult, models_for
 from uptake_service.models.auto.series.forecaster import BlendForecaster, Change, StillForecaster
 from uptake_service.models.auto.series.history import History, history_of
 from uptake_service.models.auto.series.lessons import lessons_of
@@ -60,7 +60,7 @@ class SeriesAuto:
         (series,), scenario, state = launch.aggregates(), outlook.scenario, fit.state
         scenario.check("auto", ChurnFamily.levers if series.kind == "active" else self.levers)
         history = history_of(series, launch.clock.resolution)
-        curves = [Curve(model, _part(state, model.name)) for model in models_for(launch, series)]
+        curves = [Curve(model, _part(state, model.name)) for model in models_for(launch, series, fit.result)]
         changes = _changes(launch, curves[0], outlook, history.level if history else 1.0)
         if history is None:
             return StillForecaster(outlook.times, curve_row(series).measure)
@@ -74,15 +74,15 @@ def _part(state: Arrays, name: str) -> Arrays:
 
 def _changes(launch: Launch, curve: Curve, outlook: Outlook, level: float) -> list[Change]:
     """From columns held still to the plan for them, and from the plan to the scenario."""
-    times, draws, active = outlook.times, curve.state["draws"], curve.model is CHURN
+    times, draws, active = outlook.times, curve.state["draws"], curve.model.name == "churn"
     columns = {} if active else marketing_columns(launch, launch.aggregates()[0])
     if not columns and outlook.scenario == NO_CHANGE:
         return []
 
     def under(scenario: Scenario) -> Floats:
-        model, thetas = CHURN if active else bass_model(launch, columns, scenario), draws[:, 1:].copy()
+        model, thetas = curve.model if active else bass_model(launch, columns, scenario), draws[:, 1:].copy()
         multipliers = {"p": scenario.advertising, "q": scenario.virality}
-        later = changed_coefficients(thetas, (CHURN if active else PLAIN).coefficients, scenario, multipliers)
+        later = changed_coefficients(thetas, (model if active else PLAIN).coefficients, scenario, multipliers)
         # Restarting the curve for nothing would leave rounding errors in the lifts.
         shares = model.shape.shares(thetas, times, None if (later == thetas).all() else later, scenario.begins(launch))
         if not np.isfinite(shares).all():

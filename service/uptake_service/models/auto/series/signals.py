@@ -11,10 +11,11 @@ from uptake_service.models.auto.series.history import History
 Signals = dict[str, float]  # Each is about 0 for a typical launch.
 
 GROWTH_LIMITS = (-0.3, 1.5)  # In logs, a step. One wild step should not set the trend.
-TYPICAL_GROWTH, TYPICAL_POINTS, TYPICAL_CLIMB, TYPICAL_MISFIT = 0.3, 9, 3.0, 0.2
+TYPICAL_GROWTH, TYPICAL_POINTS, TYPICAL_CLIMB, TYPICAL_MISFIT, TYPICAL_LEAD = 0.3, 9, 3.0, 0.2, 5.0
+SLIGHT_GROWTH, SLIGHT_GAIN, SLIGHT_MISS = 0.02, 0.005, 0.002  # Added before taking a log, so that zero has one.
 MOST_POINTS = 60  # More are no further reason to believe a curve.
 UNSEEN_VOLATILITY = 0.5  # Of the growth, where there is only one step.
-LOOK_AHEAD = 3  # Steps.
+PLAIN_KEEP = 0.85  # A plain guess at the next growth is this share of recent growth.
 
 
 def recent_growth(history: History) -> float:
@@ -27,16 +28,15 @@ def series_signals(history: History) -> Signals:
     growths = _growths(history)
     recent, changes = _fading_mean(growths, 0.5), np.abs(np.diff(growths))
     volatility = _fading_mean(changes, 0.75) if len(changes) else UNSEEN_VOLATILITY * abs(recent)
+    climb = math.log((max(-float(history.logs[-1]), 0.0) + TYPICAL_GROWTH) / TYPICAL_CLIMB)
     return {
         "constant": 1.0,
         "active": float(history.active),
-        "pace": _log(recent, 0.03),
-        "latest": _log(float(growths[0]), 0.03) - _log(recent, 0.03),
-        "movement": _log(abs(recent), 0.01),
-        "volatility": _log(volatility, 0.01),
+        "pace": _log(abs(recent)),
+        "latest": _log(math.copysign(1, recent) * float(growths[0])) - _log(abs(recent)),
+        "volatility": _log(volatility),
         "roughness": volatility / (volatility + abs(recent) + 1e-3),
-        "stalled": float(growths[0] <= 1e-9),
-        "climb": math.log((max(-float(history.logs[-1]), 0.0) + TYPICAL_GROWTH) / TYPICAL_CLIMB),
+        "climb": 0.0 if history.active else climb,  # Steady users are no sign of a take-off to come.
         "length": math.log(len(history.grid) / TYPICAL_POINTS),
         "points": math.log(min(history.points, MOST_POINTS) / TYPICAL_POINTS),
     }
@@ -44,20 +44,24 @@ def series_signals(history: History) -> Signals:
 
 def curve_signals(history: History, curves: list[Curve]) -> list[Signals]:
     """Those of the series, and with them how each curve fits it."""
-    common, seen = series_signals(history), np.diff(np.exp(history.logs[::-1]))
-    times = np.append(np.maximum(history.grid[::-1], 0.0), history.end + LOOK_AHEAD * history.step)
+    common, growths, gains = series_signals(history), _growths(history), -np.diff(np.exp(history.logs))
+    decline = 1 - min(max(_fading_mean(gains, 0.25) / max(float(gains.max()), 1e-9), 0.0), 1.0)
+    plain_misses = [
+        growth - PLAIN_KEEP * _fading_mean(growths[age + 1 :], 0.5) for age, growth in enumerate(growths[:-1])
+    ]
     found = []
     for curve in curves:
-        gains = np.sort(np.diff(curve.shares(times, history.level)).T)
-        low, middle, high = gains[:, [gains.shape[1] // 10, gains.shape[1] // 2, -1 - gains.shape[1] // 10]].T
-        fitted, coming = middle[:-1], max(float(middle[-1]), 0.0) / LOOK_AHEAD
+        shares = np.sort(curve.shares(np.maximum(history.grid[::-1], 0.0), history.level), axis=0)
+        logs = np.log(np.maximum(shares[len(shares) // 2, ::-1], 1e-12))
+        misses = np.diff(logs - history.logs)[:-1]
+        astray = np.abs(gains + np.diff(np.exp(logs - logs[0]))).sum()
+        misfit = math.log((astray + SLIGHT_GAIN) / (np.abs(gains).sum() + SLIGHT_GAIN) / TYPICAL_MISFIT)
+        closer = (np.abs(plain_misses) + SLIGHT_MISS) / (np.abs(misses) + SLIGHT_MISS)
         own = {
-            "misfit": math.log((np.abs(seen - fitted).sum() + 0.005) / (np.abs(seen).sum() + 0.005) / TYPICAL_MISFIT),
-            "doubt": _log(math.log1p(high[-1] - low[-1]), 0.003),
-            "decline": math.log((max(float(fitted.max()), 0.0) + 0.003) / (coming + 0.003)),
-            "measured": curve.measured,
+            "misfit": misfit,
+            "late_misfit": misfit * decline,
+            "lead": float(np.log(closer).sum()) / TYPICAL_LEAD,
             "rival": float(curve is not curves[0]),
-            "gap": _log(coming, 0.003) - _log(abs(recent_growth(history)), 0.003),
         }
         found.append(common | own)
     return found
@@ -72,6 +76,5 @@ def _fading_mean(values: Floats, keep: float) -> float:
     return float(values @ weights / weights.sum())
 
 
-def _log(growth: float, floor: float) -> float:
-    """It levels off below the floor."""
-    return math.log((max(growth, 0.0) + floor) / TYPICAL_GROWTH)
+def _log(growth: float) -> float:
+    return math.log((max(growth, 0.0) + SLIGHT_GROWTH) / TYPICAL_GROWTH)

@@ -64,9 +64,15 @@ def spread_out(quantiles: Floats, count: int) -> Floats:
     return np.asarray(low + np.minimum(along, 1) * rise + np.log1p(-np.maximum(along - 1, 0) * np.expm1(-rise)))
 
 
-def curve_weights(trust: Floats) -> Floats:
-    """The share of each curve in the blend, from its score in the last axis. The trend has the rest."""
+def curve_weights(trust: Floats, *, decisive: bool) -> Floats:
+    """The share of each curve in the blend, from its score in the last axis. The trend has the rest.
+
+    A forecast is `decisive`: it squares the odds of the curves against the trend. Once a series has settled, even a
+    hundredth of the trend's band would be most of the blend's.
+    """
     odds = np.exp(np.minimum(trust, 50.0))
+    if decisive:
+        odds *= odds.sum(axis=-1, keepdims=True)
     return np.asarray(odds / (1 + odds.sum(axis=-1, keepdims=True)))
 
 
