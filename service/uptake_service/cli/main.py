@@ -14,7 +14,7 @@ from uptake_service.errors import InputError
 from uptake_service.refusals import SetupError
 
 COMMANDS = (
-    *("check", "fit", "forecast", "scenario", "target", "backtest", "synth"),
+    *("check", "fit", "forecast", "scenario", "target", "backtest", "learn", "synth"),
     *("append", "watch", "jobs"),
     *("serve", "worker", "health", "backup", "restore"),
 )
