@@ -4,14 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.launches import make_launch
-from uptake_service.analysis.backtest import recent_rate, score
+from uptake_service.analysis.backtest import backtest, recent_rate, score
 from uptake_service.analysis.bands import LEVELS, quantiles, timing
 from uptake_service.analysis.forecast import question_times
 from uptake_service.analysis.milestones import goal_times, peak_times
-from uptake_service.analysis.questions import Question
+from uptake_service.analysis.questions import BacktestQuestion, Question
 from uptake_service.analysis.results import Timing
 from uptake_service.errors import InputError
-from uptake_service.models.family import Paths
+from uptake_service.models.family import Paths, Work
 
 LAUNCH = make_launch(series="time,value\n1,1\n2,4\n3,6\n")
 HISTORY = (np.array([1.0, 2, 3]), np.array([1.0, 4, 6]))
@@ -51,7 +51,7 @@ def test_the_last_row_is_at_the_horizon():
         ({"horizon": np.nan}, "above 0"),
         ({"horizon": 1e9}, "over the limit"),
         ({"horizon": 4, "step": 0.5}, "multiple of the period"),
-        ({"horizon": 4, "levels": (2,)}, "from 0 to 1"),
+        ({"horizon": 4, "quantile_levels": (2,)}, "from 0 to 1"),
     ],
 )
 def test_bad_questions(question, message):
@@ -68,3 +68,14 @@ def test_scores():
     result = score(np.array([[1.0, 2, 3, 4, 5]] * 2), np.array([3.0, 7]))
     assert (result.error, result.coverage) == (2, 0.5)
     assert result.pinball == pytest.approx((0.1 + 0.25 + 0 + 0.25 + 0.1 + 0.3 + 1.25 + 2 + 2.25 + 1.9) / 10)
+
+
+def test_a_backtest_says_when_a_gap_in_the_sales_cuts_it_short():
+    def run(missing):
+        times = [time for time in range(1, 13) if time != missing]
+        launch = make_launch({"model": "bass", "values": "new"}, series={"time": times, "value": times})
+        return backtest(launch, BacktestQuestion(folds=1), Work())
+
+    assert any("without a figure" in warning for warning in run(9).warnings)
+    with pytest.raises(InputError, match=r"observed times.*without a figure"):
+        run(3)

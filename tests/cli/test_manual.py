@@ -14,7 +14,9 @@ from uptake.v1.question_pb2 import Scenario
 from uptake_service.cli.main import COMMANDS, uptake
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("docs/commands.md", "docs/files.md", "docs/choosing-a-model.md", "examples/README.md")
+MANUAL = sorted(path.relative_to(ROOT).as_posix() for path in (ROOT / "docs").rglob("*.md"))
+PAGES = ["docs/commands.md", "docs/files.md", "docs/choosing-a-model.md", "examples/README.md"]
+PAGES += ["docs/models/network.md", "docs/models/network-extensions.md"]
 
 
 def blocks(page, language):
@@ -28,10 +30,13 @@ def run(server, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(line):
-        program, *arguments = shlex.split(line.replace("localhost:50051", server.address))
+        command, _, output = line.partition(" > ")
+        program, *arguments = shlex.split(command.replace("localhost:50051", server.address))
         done = CliRunner().invoke(uptake, arguments, env={"UPTAKE_SERVER": server.address}, catch_exceptions=False)
         assert (program, done.exit_code) == ("uptake", 0), f"{line}\n{done.stderr}"
         assert done.stdout.strip(), line
+        if output:
+            Path(output).write_text(done.stdout)
         return done.stdout
 
     return run
@@ -62,6 +67,16 @@ def test_the_notebook_runs(server, capsys):
     assert (len(names["likeliest"]), len(pyplot.get_fignums())) == (10, 2)
     pyplot.close("all")
     assert "kettle" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", ["README.md", "examples/README.md", *MANUAL])
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", (ROOT / page).read_text()):
+        target = (ROOT / page).parent / path if path else ROOT / page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], path
 
 
 def test_nothing_is_left_out():

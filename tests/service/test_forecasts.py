@@ -107,7 +107,7 @@ def test_progress_and_early_bands_come_before_the_result(client):
 
 def test_large_results_come_in_pages_that_a_default_client_accepts(server, client):
     launch = client.create_launch(village(people=25_000, runs=4))
-    question = {"horizon": 5000, "levels": [level / 100 for level in range(100)], "people": True}
+    question = {"horizon": 5000, "quantile_levels": [level / 100 for level in range(100)], "people": True}
     with grpc.insecure_channel(server.address) as plain:
         request = PredictRequest(source={"launch": launch.name}, question=question)
         events = list(ForecastServiceStub(plain).Predict(request))
@@ -166,7 +166,7 @@ def test_an_error_carries_the_standard_details(client):
         ({}, "BAD_HORIZON"),
         ({"horizon": math.nan}, "BAD_HORIZON"),
         ({"horizon": 5, "step": math.nan}, "BAD_STEP"),
-        ({"horizon": 5, "levels": [math.nan]}, "BAD_QUESTION"),
+        ({"horizon": 5, "quantile_levels": [math.nan]}, "BAD_QUESTION"),
         ({"horizon": 1e300}, "LIMIT_EXCEEDED"),
         ({"horizon": 5, "settings": {"runs": -1}}, "BAD_SETTING"),
         ({"horizon": 5, "settings": {"runs": 2**31 - 1}}, "LIMIT_EXCEEDED"),

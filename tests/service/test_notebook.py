@@ -30,7 +30,7 @@ def bass(client, times, values=SALES, **question):
 def answers(server):
     with server.client() as client, client.temporary_launch(REFERRALS) as launch:
         few = {"settings": {"runs": 50}}
-        question = {"horizon": 30, "step": 7, "segments": ["plan"], "levels": [0.025, 0.1], "people": True}
+        question = {"horizon": 30, "step": 7, "segments": ["plan"], "quantile_levels": [0.025, 0.1], "people": True}
         return {
             "scenario": client.scenario(launch, REFERRALS / "scenarios.toml", **question, **few).result(),
             "fit": client.fit(launch, sources=True, **few).result(),

@@ -53,7 +53,10 @@ def test_a_burst_coalesces_and_watchers_share_the_jobs(client):
 
 def test_a_reader_that_stalls_delays_nobody_and_misses_nothing(server, client):
     launch = client.create_launch(sales(runs=10))
-    question = {"horizon": 1000, "levels": [0.1, 0.2, 0.3, 0.4]}  # 200 kB each, to fill the stalled connection.
+    question = {
+        "horizon": 1000,
+        "quantile_levels": [0.1, 0.2, 0.3, 0.4],
+    }  # 200 kB each, to fill the stalled connection.
     small_window = [("grpc.http2.bdp_probe", 0), ("grpc.use_local_subchannel_pool", 1)]
     with grpc.insecure_channel(server.address, small_window) as channel:
         stalled = ForecastServiceStub(channel).Watch(WatchRequest(launch=launch.name, question=question))

@@ -7,6 +7,7 @@ from uptake.v1.fit_pb2 import FitResult
 
 ROLES = {
     "external.campaign.": "Campaigns",
+    "external.rival.": "A rival's campaigns",
     "external.person.": "Who responds to marketing",
     "viral.from.": "Who persuades others",
     "viral.to.": "Who is persuaded",

@@ -83,7 +83,12 @@ def _forecast(answer: Answer) -> Iterator[Row]:
         for trajectory in forecast.trajectories:
             about = {"scenario": forecast.scenario, "product": trajectory.product, "measure": trajectory.measure}
             for point in trajectory.points:
-                row = about | {"time": point.time} | _band(point.total, forecast.levels) | _spread("added", point.added)
+                row = (
+                    about
+                    | {"time": point.time}
+                    | _band(point.total, forecast.quantile_levels)
+                    | _spread("added", point.added)
+                )
                 yield row | _spread("lift", point.lift) if forecast.scenario else row
 
 

@@ -45,7 +45,7 @@ class QuestionOptions(TypedDict, total=False):
     to: Time | None
     horizon: float | None
     step: float | None
-    levels: Sequence[float]
+    quantile_levels: Sequence[float]
     goal: float | None
     segments: Sequence[str]
     people: bool

@@ -24,6 +24,7 @@ from uptake_service.launch.data import Launch
 from uptake_service.models.family import Outlook, Sample, Work
 
 FEWEST_POINTS = 3  # Before a default cut-off.
+GAP = "a backtest uses sales only up to the first period without a figure, after which the total is unknown"
 RECENT_RATE_SPREAD = np.exp([NormalDist(0, 0.5).inv_cdf(level) for level in LEVELS])
 
 
@@ -31,8 +32,12 @@ def backtest(launch: Launch, question: BacktestQuestion, work: Work) -> Backtest
     observed = np.unique(
         np.concatenate([[], *(history_of(launch, name)[0] for name in launch.settings.products or [""])])
     )
-    cutoffs = _cutoffs(launch, question, observed)
-    folds, warnings, models, failure = [], list(launch.warnings), [], None
+    gapped = any(len(one.totals(launch.clock.resolution)[0]) < len(one.times) for one in launch.series)
+    try:
+        cutoffs = _cutoffs(launch, question, observed)
+    except InputError as error:
+        raise (InputError(error.reason, f"{error}; {GAP}") if gapped else error) from None
+    folds, warnings, models, failure = [], [*launch.warnings, *([GAP] if gapped else [])], [], None
     for number, cutoff in enumerate(cutoffs):
         past = launch.until(cutoff)
         end = 2 * cutoff if question.horizon is None else last_time(past, None, question.horizon)

@@ -24,6 +24,7 @@ def personal_family(fit: Fit) -> PersonalFamily:
     model = family_of(fit)
     if not isinstance(model, PersonalFamily):
         raise InputError(
-            "BAD_QUESTION", f"this fit of {fit.result.model} knows no people or segments; one to adoptions on a network does"
+            "BAD_QUESTION",
+            f"this fit of {fit.result.model} knows no people or segments; one to adoptions on a network does",
         )
     return model

@@ -25,9 +25,9 @@ BASELINE = "baseline"
 
 def question_times(launch: Launch, question: Question, scenarios: Sequence[Scenario] = ()) -> Floats:
     """The times of the rows. It needs no fit, so it also serves to refuse a bad question early."""
-    limits.QUANTILES.check(len(question.levels))
+    limits.QUANTILES.check(len(question.quantile_levels))
     limits.SCENARIOS.check(len(scenarios))
-    if not all(0 <= level <= 1 for level in question.levels):
+    if not all(0 <= level <= 1 for level in question.quantile_levels):
         raise InputError("BAD_QUESTION", "the level of a quantile must be from 0 to 1")
     if question.goal is not None and not math.isfinite(question.goal):
         raise InputError("BAD_QUESTION", "the goal must be a finite number")
@@ -62,7 +62,7 @@ class Forecasting:
                 trajectories=[self._trajectory(paths, sample, baseline) for paths in sample.paths],
                 runs=len(sample.paths[0].values),
                 seed=self._launch.settings.seed,
-                levels=list(self._question.levels),
+                quantile_levels=list(self._question.quantile_levels),
                 causes=causes_from({cause: float(counts.mean()) for cause, counts in sample.causes.items()}),
                 segments=segment_shares(sample),
             )
@@ -84,7 +84,7 @@ class Forecasting:
         return pa.table({"id": network.ids.filter(pa.array(waiting)), "probability": chances})
 
     def _trajectory(self, paths: Paths, sample: Sample, baseline: Sample | None) -> Trajectory:
-        extra, clock = self._question.levels, self._launch.clock
+        extra, clock = self._question.quantile_levels, self._launch.clock
         smooth = _smooth(paths)
         totals = bands(paths.values[:, 1:], smooth[:, 1:], extra)
         added = bands(np.diff(paths.values), np.diff(smooth), extra)

@@ -51,7 +51,7 @@ class Forecast(Struct, frozen=True):
     trajectories: list[Trajectory]
     runs: int
     seed: int
-    levels: list[float]
+    quantile_levels: list[float]
     causes: list[Cause]
     segments: list[SegmentShare]
 

@@ -138,7 +138,7 @@ class FitResult(_message.Message):
 
     @_builtins.property
     def window_search(self) -> Global___WindowSearch:
-        """Set when the `network` model estimated its window."""
+        """Set for a fit to adoptions on a network."""
 
     @_builtins.property
     def missing(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
@@ -306,7 +306,7 @@ Global___Cause: _TypeAlias = Cause  # noqa: Y015
 
 @_typing.final
 class WindowSearch(_message.Message):
-    """The evidence behind an estimated window."""
+    """The evidence on the window."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -314,7 +314,7 @@ class WindowSearch(_message.Message):
     LAGS_FIELD_NUMBER: _builtins.int
     PROFILE_FIELD_NUMBER: _builtins.int
     method: _builtins.str
-    """As `NetworkSettings.window_method`."""
+    """As `NetworkSettings.window_method`; or "given", and then there is no profile."""
     @_builtins.property
     def lags(self) -> _containers.RepeatedCompositeFieldContainer[Global___LagBin]:
         """Times between the adoptions of tied people, leaving out those who adopted during a campaign."""

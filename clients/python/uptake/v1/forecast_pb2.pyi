@@ -30,7 +30,7 @@ class Forecast(_message.Message):
     TRAJECTORIES_FIELD_NUMBER: _builtins.int
     RUNS_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
-    LEVELS_FIELD_NUMBER: _builtins.int
+    QUANTILE_LEVELS_FIELD_NUMBER: _builtins.int
     CAUSES_FIELD_NUMBER: _builtins.int
     SEGMENTS_FIELD_NUMBER: _builtins.int
     series: _builtins.str
@@ -44,8 +44,8 @@ class Forecast(_message.Message):
         """The first trajectory of each product is its headline measure."""
 
     @_builtins.property
-    def levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """The levels of `Band.quantiles`, as in `Question.levels`."""
+    def quantile_levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The levels of `Band.quantiles`, as in `Question.quantile_levels`."""
 
     @_builtins.property
     def causes(self) -> _containers.RepeatedCompositeFieldContainer[_fit_pb2.Cause]:
@@ -61,13 +61,13 @@ class Forecast(_message.Message):
         trajectories: _abc.Iterable[Global___Trajectory] | None = ...,
         runs: _builtins.int = ...,
         seed: _builtins.int = ...,
-        levels: _abc.Iterable[_builtins.float] | None = ...,
+        quantile_levels: _abc.Iterable[_builtins.float] | None = ...,
         causes: _abc.Iterable[_fit_pb2.Cause] | None = ...,
         segments: _abc.Iterable[Global___SegmentShare] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "levels", b"levels", "runs", b"runs", "scenario", b"scenario", "seed", b"seed", "segments", b"segments", "series", b"series", "trajectories", b"trajectories"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["causes", b"causes", "quantile_levels", b"quantile_levels", "runs", b"runs", "scenario", b"scenario", "seed", b"seed", "segments", b"segments", "series", b"series", "trajectories", b"trajectories"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -177,7 +177,7 @@ class Band(_message.Message):
     q95: _builtins.float
     @_builtins.property
     def quantiles(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """At `Forecast.levels`."""
+        """At `Forecast.quantile_levels`."""
 
     def __init__(
         self,

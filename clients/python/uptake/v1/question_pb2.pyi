@@ -27,7 +27,7 @@ class Question(_message.Message):
     TO_FIELD_NUMBER: _builtins.int
     HORIZON_FIELD_NUMBER: _builtins.int
     STEP_FIELD_NUMBER: _builtins.int
-    LEVELS_FIELD_NUMBER: _builtins.int
+    QUANTILE_LEVELS_FIELD_NUMBER: _builtins.int
     GOAL_FIELD_NUMBER: _builtins.int
     SEGMENTS_FIELD_NUMBER: _builtins.int
     PEOPLE_FIELD_NUMBER: _builtins.int
@@ -41,7 +41,7 @@ class Question(_message.Message):
     people: _builtins.bool
     """Whether to give each person's chance of adopting."""
     @_builtins.property
-    def levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+    def quantile_levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The levels of quantiles to give besides the usual five, each from 0 to 1."""
 
     @_builtins.property
@@ -54,14 +54,14 @@ class Question(_message.Message):
         to: _builtins.str | None = ...,
         horizon: _builtins.float | None = ...,
         step: _builtins.float | None = ...,
-        levels: _abc.Iterable[_builtins.float] | None = ...,
+        quantile_levels: _abc.Iterable[_builtins.float] | None = ...,
         goal: _builtins.float | None = ...,
         segments: _abc.Iterable[_builtins.str] | None = ...,
         people: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_goal", b"_goal", "_horizon", b"_horizon", "_step", b"_step", "_to", b"_to", "goal", b"goal", "horizon", b"horizon", "step", b"step", "to", b"to"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_goal", b"_goal", "_horizon", b"_horizon", "_step", b"_step", "_to", b"_to", "goal", b"goal", "horizon", b"horizon", "levels", b"levels", "people", b"people", "segments", b"segments", "step", b"step", "to", b"to"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_goal", b"_goal", "_horizon", b"_horizon", "_step", b"_step", "_to", b"_to", "goal", b"goal", "horizon", b"horizon", "people", b"people", "quantile_levels", b"quantile_levels", "segments", b"segments", "step", b"step", "to", b"to"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__goal: _TypeAlias = _typing.Literal["goal"]  # noqa: Y015
     _WhichOneofArgType__goal: _TypeAlias = _typing.Literal["_goal", b"_goal"]  # noqa: Y015

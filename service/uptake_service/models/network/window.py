@@ -34,7 +34,9 @@ class ChosenWindow:
 
 def given_window(evidence: Evidence, window: float, start: Floats | None) -> ChosenWindow:
     rough = rough_estimate(evidence, window, start)
-    return ChosenWindow(rough, Parameter.fixed("window", window), np.array([window]), np.ones(1), 0 * rough.theta[None])
+    search = WindowSearch("given", lag_histogram(evidence).bins(), []) if evidence.events else None
+    certain = np.array([window]), np.ones(1), 0 * rough.theta[None]
+    return ChosenWindow(rough, Parameter.fixed("window", window), *certain, search)
 
 
 class _Profile:

@@ -37,7 +37,7 @@ class NetworkAuto:
             "timing": timing_factor(evidence, belief, result.causes[0].adoptions),
             "backtest": backtest_factor(evidence, belief),
         }
-        weight = network_weight(**signs)
+        weight = network_weight(evidence.events, **signs)
         lists = {key: ", ".join(names) for key, names in selection.choice.lists.items()}
         factors = {f"log_bayes_factor.{name}": factor for name, factor in selection.factors.items()}
         result = replace(

@@ -93,7 +93,7 @@ def select(launch: Launch, network: Network, work: Work) -> tuple[Selection, Evi
             ENOUGH_TO_REPEAT if extension == "repeat" else ENOUGH
         ):
             choice, (evidence, rough), named[extension] = wider, tried, factor
-    basis = _basis(launch, base, offered), len(evidence.times), launch.now
+    basis = _basis(launch, base, offered), len(evidence.times), float(launch.now)
     return Selection(choice, named, misfit, *basis), evidence, rough.theta
 
 

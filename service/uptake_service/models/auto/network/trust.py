@@ -19,7 +19,8 @@ from uptake_service.models.network.newton import inverse
 
 DOUBT = 2.5  # The log odds against the network model before any evidence. Real launches earned it.
 MOST_MISFIT = 4.0  # Once the model is known to miss something, only its forecasts can say how much that matters.
-TIMING_PER_ADOPTION = 0.9  # True word of mouth gains over 1 for each adoption that it causes, and likeness about 0.4.
+TIMING_PER_ADOPTION = 0.9  # Word of mouth gains 0.7 to 2 for each adoption that it causes, and likeness about 0.4.
+CLEAN_RECORD, FEW = 2.5, 60
 TIMING_LIMITS = (-4.0, 6.0)
 SHUFFLES, PLENTY = 4, 1000  # With more adoptions than that, one shuffle is enough.
 CUTS = (0.55, 0.75)  # Shares of the history.
@@ -63,9 +64,11 @@ def timing_factor(evidence: Evidence, fitted: Belief, by_word_of_mouth: float) -
     return gain - TIMING_PER_ADOPTION * by_word_of_mouth
 
 
-def network_weight(misfit: float, timing: float, backtest: float) -> float:
+def network_weight(adoptions: int, misfit: float, timing: float, backtest: float) -> float:
     """Steeper than the odds, since where the two differ much, the truth is near one of them and not between."""
     log_odds = float(np.clip(timing / 2, *TIMING_LIMITS)) - 2 * min(misfit, MOST_MISFIT) + backtest - DOUBT
+    # Among many adoptions a real launch's misfit is glaring, so there its absence says more than a Bayes factor does.
+    log_odds += CLEAN_RECORD * math.log(max(adoptions / FEW, 1)) * float(np.clip(1 - misfit / MOST_MISFIT, 0, 1))
     weight = (1 + math.tanh(log_odds)) / 2
     return 1.0 if weight > 0.95 else round(weight, 2)
 
