@@ -18,8 +18,9 @@ MEMORY = 1.3  # Over the root of the adoptions: the share of the history in whic
 HEAD_START = 0.2  # Histories. It is added to the age, which keeps the first days from setting the power.
 LASTING = 0.6  # The share of a fall that goes on. Of a rise none does: that is for the network model to explain.
 # A launch that is carried by the less connected fades sooner, and less predictably. A rank is a share of the people.
-USUAL_RANK, LEAST_RANK, POWER_PER_RANK, CALM_PER_RANK = 0.85, 0.6, 2.5, 2.0
-WANDER = 0.45  # The deviation of the log rate over the length of the history,
+USUAL_RANK, LEAST_RANK, POWER_PER_RANK, CALM_PER_RANK = 0.9, 0.6, 2.5, 3.0
+BROAD = 0.1  # As this share of the people is won, the rank counts for less: the product is evidently not for a few.
+WANDER = 0.38  # The deviation of the log rate over the length of the history,
 UNSEEN = 0.4  # and the share of that which the level has yet to catch up with.
 POWERS = np.linspace(-6, 6, 121)  # Their prior is the standard normal.
 BINS = 200
@@ -70,7 +71,8 @@ class Pace:
         excess = max(rank, LEAST_RANK) - USUAL_RANK
         wander = WANDER * math.exp(-CALM_PER_RANK * excess)
         error = math.sqrt(max(weights**2 @ counts, 0.25) / seen**2 + (UNSEEN * wander) ** 2)
-        return cls(level, error, power + POWER_PER_RANK * excess, wander, word_of_mouth, driven)
+        power += POWER_PER_RANK * excess * math.exp(-len(times) / design.network.size / BROAD)
+        return cls(level, error, power, wander, word_of_mouth, driven)
 
     def numbers(self) -> Floats:
         return np.array(astuple(self))
