@@ -82,7 +82,7 @@ def test_five_quantiles_are_spread_to_many_that_keep_them():
 def test_the_median_of_a_total_never_falls_below_it(shape, runs):
     values, kind = SHAPES[shape]
     last = values.sum() if kind == "new" else values[-1]
-    (forecast,) = forecasts(launch_of(values, kind, runs=runs), horizon=12, levels=(0.0,))
+    (forecast,) = forecasts(launch_of(values, kind, runs=runs), horizon=12, quantile_levels=(0.0,))
     found = table(forecast)
     assert (np.diff(found[2], prepend=last) >= 0).all()
     assert shape == "dipping" or (
