@@ -156,7 +156,7 @@ def whole_forecast(parameters: str) -> Iterator[Figure]:
 
 
 def against_memory(setting: Setting, read: float) -> Figure:
-    """The cache lines that an adoption must fetch from arrays too large for any cache."""
+    """The cache lines that an adoption must fetch from arrays too large for a core's own cache."""
     design, theta = setting.design, setting.theta
     history = telecom(setting.size).history(dict(zip(design.names, theta, strict=True)), WINDOW, 0)
     people = history["person"][:: 1 + len(history) // 20_000]
@@ -166,9 +166,9 @@ def against_memory(setting: Setting, read: float) -> Figure:
     readiest = np.exp(design.people.low[:, design.susceptible.terms] @ theta[design.susceptible.place]).max()
     rates = np.exp(theta[0] + design.influencer.dense(people) @ theta[design.influencer.place]) * readiest * WINDOW
     candidates = rates * design.network.degrees[people] * np.average(ceilings, weights=design.ties.counts)
-    # Its strength and its cell; the list of members, if it came from outside; its ties' place and cells, if any is a
+    # Its loudness; the list of members, if it came from outside; its cell, and its ties' place and cells, if any is a
     # candidate; and for each candidate, the target, the tie's numbers and the target's cell.
-    reads = 2 + np.mean(history["cause"] >= 0) + 2 * np.mean(-np.expm1(-candidates)) + 3 * candidates.mean()
+    reads = 1 + np.mean(history["cause"] >= 0) + 3 * np.mean(-np.expm1(-candidates)) + 3 * candidates.mean()
     detail = f"{reads:.1f} reads of {read * 1e9:.1f} ns in {setting.each * 1e9:.0f} ns"
     return Figure(f"Time over the memory's limit: {setting.name}", detail, setting.each / (reads * read))
 

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from uptake_kernels.network.agenda cimport Event, Events
 from uptake_kernels.network.effects cimport Draws, Effect, Market
@@ -29,7 +29,7 @@ cdef struct Candidate:
 cdef class Spreader:
     cdef Market market
     cdef Draws draws
-    cdef const float[::1] strengths
+    cdef const uint8_t[::1] loudness
     cdef const double[::1] excesses
     cdef double now, horizon, change, virality, new_window
 

@@ -2,7 +2,7 @@
 
 A tie's delay is an exponential over its rate. Few are short enough to matter, so one exponential is carried along an
 adopter's ties, each using up the most hazard that it could hold; only a tie on which it runs out is looked at. Most
-adopters' whole ties cannot use it up, which their precomputed strength shows without a look at any.
+adopters' whole ties cannot use it up, which their precomputed loudness shows without a look at any.
 
 The random numbers belong to the run and the person. That pairs scenarios, and it lets the work go in stages over many
 adopters at once, so that their memory is fetched together and few branches are unpredictable.
@@ -12,46 +12,69 @@ import numpy as np
 
 cimport cython
 from libc.math cimport pow
-from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
 from uptake_kernels.network.agenda cimport Event, make_room, reserve
-from uptake_kernels.network.effects cimport Draws, Effect, Market, fetch, has, multiplier, prefetch
+from uptake_kernels.network.effects cimport Draws, Effect, Market, ceiling, fetch, has, multiplier, prefetch
 from uptake_kernels.network.fading cimport age_at, spent
 from uptake_kernels.network.ziggurat cimport quick_exponential
 from uptake_kernels.rng cimport substream
 
 
-def tie_strengths(const int64_t[::1] offsets, const uint16_t[::1] cells, const double[::1] weights):
-    """For each person, at least the sum of weights[cell] over their ties."""
-    cdef float[::1] strengths = np.empty(offsets.shape[0] - 1, np.float32)
+cdef enum:
+    # A loudness is a byte: the exponent of a float from 2^-32 up, and two bits of its fraction.
+    DROPPED_BITS = 21
+    LEAST_EXPONENT = (127 - 32) << 2
+
+
+cdef union Word:
+    float number
+    uint32_t bits
+
+
+cdef inline double _unpacked(uint8_t loudness) noexcept nogil:
+    cdef Word word
+    word.bits = (<uint32_t>loudness + LEAST_EXPONENT) << DROPPED_BITS
+    return word.number
+
+
+def loudnesses(const int64_t[::1] offsets, const uint16_t[::1] tie_cells, const double[::1] tie_weights,
+               const uint16_t[::1] cells, const double[::1] weights):
+    """For each person, at least their cell's weight times the sum of their ties'. No weight is above 1.
+
+    A byte each keeps millions of them in the cache.
+    """
+    cdef uint8_t[::1] packed = np.empty(offsets.shape[0] - 1, np.uint8)
     cdef Py_ssize_t person, index
     cdef double total
+    cdef Word word
     with nogil:
-        for person in range(strengths.shape[0]):
-            if weights.shape[0] == 1:
-                total = weights[0] * (offsets[person + 1] - offsets[person])
+        for person in range(packed.shape[0]):
+            if tie_weights.shape[0] == 1:
+                total = tie_weights[0] * (offsets[person + 1] - offsets[person])
             else:
                 total = 0
                 for index in range(offsets[person], offsets[person + 1]):
-                    total += weights[cells[index]]
-            strengths[person] = total * 1.000001
-    return np.asarray(strengths)
+                    total += tie_weights[tie_cells[index]]
+            word.number = total * weights[cells[person] if weights.shape[0] > 1 else 0] * 1.000001
+            packed[person] = max(<int32_t>(word.bits >> DROPPED_BITS) + 1 - LEAST_EXPONENT, 0)
+    return np.asarray(packed)
 
 
 @cython.final
 cdef class Spreader:
     """
-    strengths  from `tie_strengths`
-    excesses   (runs,) the largest ratio of a cell's ceiling to the weight that it had there
+    loudness   from `loudnesses`
+    excesses   (runs,) the largest ratio of a cell's ceiling to the weight that it had there, for ties times for people
     change     from this time on, word of mouth is multiplied by `virality`, and windows that are still open have the
                length `new_window`, unless that is 0
     """
 
-    def __init__(self, Market market, Draws draws, strengths, excesses, double now, double horizon, double change,
+    def __init__(self, Market market, Draws draws, loudness, excesses, double now, double horizon, double change,
                  double virality, double new_window):
-        self.market, self.draws, self.strengths, self.excesses = market, draws, strengths, excesses
+        self.market, self.draws, self.loudness, self.excesses = market, draws, loudness, excesses
         self.now, self.horizon, self.change, self.virality, self.new_window = now, horizon, change, virality, new_window
         self.heard = np.zeros(market.people if draws.repeats.shape[0] else 0, np.int32)
 
@@ -148,26 +171,37 @@ cdef class Spreader:
     cdef Py_ssize_t _speak(self, const Event* events, Py_ssize_t count, const uint64_t* adopted, bint past,
                            bint beyond) noexcept nogil:
         cdef Effect influencer = self.influencer
-        cdef const float* strengths = &self.strengths[0]
-        cdef double viral = self.viral, excess = self.excess, length = self.usual, rate, drawn
+        cdef const uint8_t* loudness = &self.loudness[0]
+        cdef double viral = self.viral, excess = self.excess, length = self.usual, drawn, bound
         cdef uint64_t key = ~self.key if beyond else self.key, state
-        cdef Py_ssize_t i, kept = 0
+        cdef Py_ssize_t i, loud = 0, kept = 0
         cdef int32_t person
         cdef Speaker* speaker
         for i in range(count):
-            prefetch(strengths + events[i].person)
-            fetch(&influencer, events[i].person)
-        for i in range(count):
             person = events[i].person
+            prefetch(loudness + person)
             state = substream(key, person)
-            drawn = quick_exponential(&state)
-            rate = viral * multiplier(&influencer, person)
+            self.speakers[i].left = quick_exponential(&state)
+            self.speakers[i].state = state
+        for i in range(count):
             if beyond:
                 length = self.length(events[i].time, self.horizon) - self.usual
+            drawn, state = self.speakers[i].left, self.speakers[i].state
+            bound = excess * _unpacked(loudness[events[i].person])
+            speaker = &self.speakers[loud]
+            speaker.left, speaker.state, speaker.length, speaker.rest, speaker.event = drawn, state, length, bound, i
+            loud += drawn < viral * length * bound
+        for i in range(loud):
+            person = events[self.speakers[i].event].person
+            fetch(&influencer, person)
+            prefetch(&self.market.offsets[person])
+        for i in range(loud):
             speaker = &self.speakers[kept]
-            speaker.left, speaker.unit, speaker.length, speaker.state = drawn, rate * length, length, state
-            speaker.rest, speaker.event = excess * strengths[person], i
-            kept += (drawn < speaker.unit * speaker.rest) & (past | (not has(adopted, person)))
+            speaker[0] = self.speakers[i]
+            person = events[speaker.event].person
+            speaker.unit = viral * multiplier(&influencer, person) * speaker.length
+            speaker.rest /= ceiling(&influencer, person)
+            kept += (speaker.left < speaker.unit * speaker.rest) & (past | (not has(adopted, person)))
         return kept
 
     cdef Py_ssize_t _sweep(self, const Event* events, Py_ssize_t speakers) noexcept nogil:
@@ -182,8 +216,6 @@ cdef class Spreader:
         cdef Speaker* turns[CHUNK]
         cdef Speaker* speaker
         cdef Candidate* candidate
-        for i in range(speakers):
-            prefetch(offsets + events[self.speakers[i].event].person)
         for i in range(speakers):
             speaker = &self.speakers[i]
             person = events[speaker.event].person

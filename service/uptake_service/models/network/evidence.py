@@ -50,11 +50,11 @@ class Evidence:
         number = np.full(network.size, -1, np.int32)
         number[people] = np.arange(len(people))
         owners, entries = ties_from(network, people)
-        targets = number[network.targets[entries]]
+        targets = number.take(network.targets.take(entries))
         idle, voices = targets < 0, design.voices_before(entries)
         self.idle_owners, self.idle_entries = owners[idle], entries[idle]
         self.idle = tie_rows(
-            design, people[self.idle_owners], self.idle_entries, None if voices is None else voices[idle]
+            design, people.take(self.idle_owners), self.idle_entries, None if voices is None else voices[idle]
         )
 
         pairs = np.flatnonzero(targets >= self.given)

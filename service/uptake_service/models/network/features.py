@@ -41,7 +41,7 @@ class Features:
         return [position for name in covariates for position in self.terms[name]]
 
     def cells_of(self, rows: Array) -> Array:
-        return self.cells[rows] if len(self.counts) > 1 else np.zeros(len(rows), np.uint16)
+        return self.cells.take(rows) if len(self.counts) > 1 else np.zeros(len(rows), np.uint16)
 
     def numbers_of(self, rows: Array) -> NDArray[np.float32]:
         return self.numbers.take(rows, axis=0) if len(self.numeric) else np.empty((len(rows), 0), np.float32)
@@ -73,6 +73,9 @@ class _Digit:
     terms: list[int]
     low: Floats  # (codes, terms)
     high: Floats
+
+    def codes_of(self, part: slice) -> Array:
+        return self.codes.take(self.lookup(part))
 
 
 def pack_features(names: Sequence[str], spread: Callable[[str], Spread], covariates: Covariates, rows: int) -> Arrays:
@@ -111,18 +114,19 @@ def pack_features(names: Sequence[str], spread: Callable[[str], Spread], covaria
             cells *= len(digit.low)
         else:
             columns = digit.low.T.astype(np.float32)
-            many += [(term, its[digit.codes], digit.lookup) for term, its in zip(digit.terms, columns, strict=True)]
+            many += [(term, its, digit.codes_of) for term, its in zip(digit.terms, columns, strict=True)]
     for term, numbers, lookup in many:
         digits.append(_ranges(term, numbers, lookup, min(MOST_RANGES, MOST_CELLS // cells)))
         cells *= len(digits[-1].low)
 
     about = json.dumps({"names": term_names, "terms": terms, "missing": covariates.missing})
+    found = _cells(digits, len(term_names), rows)
+    digits.clear()  # Before the largest array is made.
     packed = np.empty((rows if many else 0, len(many)), np.float32)
     for part in _chunks(len(packed)):
         for position, (_, numbers, lookup) in enumerate(many):
-            packed[part, position] = numbers[lookup(part)]
+            packed[part, position] = numbers.take(lookup(part))
     numeric = np.array([term for term, _, _ in many], np.int32)
-    found = _cells(digits, len(term_names), rows)
     return {"about": np.frombuffer(about.encode(), np.uint8), "numeric": numeric, "numbers": packed, **found}
 
 
@@ -137,7 +141,10 @@ def _few_values(values: Floats) -> tuple[Floats, Array | None]:
         distinct = np.union1d(distinct, values[part])
         if len(distinct) > MOST_CELLS // MOST_RANGES and (len(distinct) > MOST_CELLS or len(values) > 4 * CHUNK):
             return values, None
-    return (distinct if len(distinct) else np.zeros(1))[:, None], np.searchsorted(distinct, values).astype(np.uint16)
+    codes = np.empty(len(values), np.uint8 if len(distinct) <= 256 else np.uint16)
+    for part in _chunks(len(values)):
+        codes[part] = np.searchsorted(distinct, values[part])
+    return (distinct if len(distinct) else np.zeros(1))[:, None], codes
 
 
 def _ranges(term: int, numbers: NDArray[np.float32], lookup: Lookup, count: int) -> _Digit:
@@ -156,7 +163,7 @@ def _cells(digits: list[_Digit], width: int, rows: int) -> Arrays:
     counts = np.zeros(possible, np.int64)
     for part in _chunks(rows if possible > 1 else 0):
         for digit, size in zip(digits, sizes, strict=True):
-            cells[part] = cells[part] * np.uint16(size) + digit.codes[digit.lookup(part)]
+            cells[part] = cells[part] * np.uint16(size) + digit.codes_of(part)
         counts += np.bincount(cells[part], minlength=possible)
     if not counts.any():
         counts[0] = rows

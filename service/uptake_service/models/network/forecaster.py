@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from uptake_kernels.network.simulate import Simulator
-from uptake_kernels.network.spread import Spreader, tie_strengths
+from uptake_kernels.network.spread import Spreader, loudnesses
 from uptake_kernels.threads import in_threads
 from uptake_service import limits
 from uptake_service.arrays import Array, Codes, Floats, Ints
@@ -17,7 +17,7 @@ from uptake_service.models.network.rates import Futures, Rates, effects, market
 from uptake_service.models.summary import CauseKind
 
 LARGE = 200_000  # People. Above it, the default is fewer runs.
-BLOCK_PEOPLE = 16_000_000  # People times runs in a block.
+BLOCK_PEOPLE = 32_000_000  # People times runs in a block.
 
 
 class NetworkForecaster:
@@ -34,18 +34,25 @@ class NetworkForecaster:
         self._active = design.adoptions.people[active], np.ascontiguousarray(belief.times[:, active])
         self._segments, self._segment_parts = self._joint_segments()
         # Any weights give the same results; those near each run's own let it pass over the most adopters.
-        self._tie_weights = effects(design.tie, belief.theta[None])[2][0].clip(min=1e-6)
-        self._strengths = tie_strengths(design.network.offsets, design.ties.cells, self._tie_weights)
+        roles = design.tie, design.influencer
+        self._weights = [effects(role, belief.theta[None])[2][0].clip(min=1e-6) for role in roles]
+        self._loudness = np.concatenate(in_threads(self._loudness_from, range(0, size, LARGE), work.threads))
         fade = float(design.fade(belief.theta, "campaign_half_life"))
         self._shares = self._plan.spans.shares(belief.theta[design.of_time], fade)
+
+    def _loudness_from(self, first: int) -> Array:
+        design, (ties, people) = self._design, self._weights
+        offsets, cells = design.network.offsets[first : first + LARGE + 1], design.people.cells[first : first + LARGE]
+        return loudnesses(offsets, design.ties.cells, ties, cells, people)
 
     def _simulator(self, drawn: Rates) -> Simulator:
         plan, scenario = self._plan, self._outlook.scenario
         # Just after the start, so that a gift falls in the period that the scenario names.
         change = math.nextafter(plan.change, math.inf)
-        times, excesses = self._outlook.times, (drawn.tie_ceilings / self._tie_weights).max(axis=1)
+        times = self._outlook.times
+        ties, people = ((its / weights).max(axis=1) for its, weights in zip(drawn.ceilings, self._weights, strict=True))
         changes = change, scenario.virality, scenario.window or 0.0
-        spreader = Spreader(self._market, drawn.draws, self._strengths, excesses, times[0], times[-1], *changes)
+        spreader = Spreader(self._market, drawn.draws, self._loudness, ties * people, times[0], times[-1], *changes)
         return Simulator(spreader, drawn.outside, times, *self._active, plan.gifts)
 
     def draw(self, runs: range, seed: int) -> Sample:

@@ -22,7 +22,11 @@ def ties_from(network: Network, people: Array) -> tuple[Codes, Ints]:
 
 def tie_rows(design: Design, sources: Array, entries: Array, voices: Array | None = None) -> Rows:
     """The terms of eq. 1 for some ties. `voices` is from `Design.voices_before`; without it, each is the first."""
-    parts = [(design.influencer, sources), (design.susceptible, design.network.targets[entries]), (design.tie, entries)]
+    parts = [
+        (design.influencer, sources),
+        (design.susceptible, design.network.targets.take(entries)),
+        (design.tie, entries),
+    ]
     last = np.log1p(np.zeros(len(entries)) if voices is None else voices) if design.repeat else None
     return pack_rows(parts, len(entries), constant=True, last=last)
 
@@ -37,7 +41,7 @@ def pack_rows(parts: Sequence[tuple[Role, Array]], count: int, *, constant: bool
         features = role.features
         table, group_of_cell = _distinct_rows(features.shared[:, role.terms])
         joint *= len(table)
-        joint += group_of_cell[features.cells_of(indices)]
+        joint += group_of_cell.take(features.cells_of(indices))
         tables.append(table)
         numeric = [position for position, term in enumerate(features.numeric) if term in role.terms]
         if numeric:
@@ -50,7 +54,7 @@ def pack_rows(parts: Sequence[tuple[Role, Array]], count: int, *, constant: bool
     groups: Array
     if (possible := int(np.prod(sizes))) <= DIRECT:
         used = np.bincount(joint, minlength=possible) > 0
-        present, groups = np.flatnonzero(used), (np.cumsum(used, dtype=np.int32) - 1)[joint]
+        present, groups = np.flatnonzero(used), (np.cumsum(used, dtype=np.int32) - 1).take(joint)
     else:
         present, groups = np.unique(joint, return_inverse=True)
     digits = np.unravel_index(present, sizes) if sizes else ()

@@ -21,7 +21,7 @@ EXTREME = 80.0  # A log rate beyond this means at once, or never; the limit keep
 class Rates:
     draws: Draws
     outside: Outside
-    tie_ceilings: Floats  # (runs, cells)
+    ceilings: tuple[Floats, Floats]  # (runs, cells), of ties and of influencers.
 
 
 def market(design: Design, offsets: Ints, targets: Codes) -> Market:
@@ -66,7 +66,7 @@ class Futures:
         return Rates(
             Draws(influencer, susceptible, tie, person, viral, *timing),
             Outside(spans.edges, doses, plan.audiences, len(design.people.counts)),
-            ceilings[2],
+            (ceilings[2], ceilings[0]),
         )
 
     def _walks(self, runs: range, seed: int) -> Floats:
