@@ -85,6 +85,7 @@ class Evidence:
         self._other_counts, self._other_owners = counts.astype(np.float64), np.arange(len(others), dtype=np.int32)
         self.centres, self.scales = self._centres_and_scales()
         self._shapes = [place for name, place in design.shapes.items() if name not in design.pinned]
+        self._latest: tuple[tuple[bytes, float, int], Moments] | None = None
         hidden = {"frailty", "never"} & design.shapes.keys()
         self.frailty = Frailty(design, self.past, self.given, self.centres) if hidden else None
 
@@ -100,7 +101,10 @@ class Evidence:
 
     def log_likelihood(self, theta: Floats, window: float, order: int) -> Moments:
         """Exact for exact times. For periods it is a smooth approximation, fit to choose a window or a start."""
-        return self.complete(self.backdrop(theta, window, order), self.times, order, blur=self.period)
+        key = theta.tobytes(), window, order
+        if self._latest is None or self._latest[0] != key:  # One search often starts where the last ended.
+            self._latest = key, self.complete(self.backdrop(theta, window, order), self.times, order, self.period)
+        return self._latest[1]
 
     def backdrop(self, theta: Floats, window: float, order: int) -> Backdrop:
         centre = self._backdrop(theta, window, order)
