@@ -44,8 +44,10 @@ def match_adoptions(table: Table, times: Floats, network: Network | None) -> Mat
             (warnings if network.listed or hint else notes).append(joined)
             network = network.joined_by(strangers.dictionary)
 
-    order = np.lexsort((people, times))
-    first = order[np.sort(np.unique(people[order], return_index=True)[1])]
-    if repeats := len(order) - len(first):
+    # Every append comes through here, and one key sorts several times as fast as two.
+    order = np.argsort(np.unique(times, return_inverse=True)[1].astype(np.int64) << 32 | people)
+    first = order
+    if repeats := int(np.count_nonzero(np.diff(np.sort(people)) == 0)):
+        first = order[np.sort(np.unique(people[order], return_index=True)[1])]
         notes.append(f"adoptions: {repeats:,} rows are later purchases by an adopter; only the first counts")
     return Matched(Adoptions(people[first], times[first]), network, notes, warnings)
