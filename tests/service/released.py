@@ -20,7 +20,10 @@ def write(client):
     client.create_launch(launch, launch_id="village")
     client.fit("launches/village").result()
     client.append("village", adoptions((200, 31)), request_id="first")
-    client.fit(client.create_launch(sales(), launch_id="sales")).result()
+    client.create_launch(sales(), launch_id="sales")
+    client.fit("launches/sales").result()
+    for name in ("village", "sales"):
+        client.fit(f"launches/{name}", settings={"model": "auto"}).result()
 
 
 def check(client):
@@ -29,9 +32,11 @@ def check(client):
     assert (launch.revision, launch.rows, launch.observed_until) == (2, {"adoptions": ADOPTERS + 1}, "31")
     assert client.append(launch, adoptions((200, 31)), request_id="first").revision == 2
     for name in ("village", "sales"):
-        (fit,) = (fit for fit in client.list_fits(name) if not fit.HasField("expire_time"))
-        assert client.get_fit(fit.name).result.converged
-        assert client.predict(fit, horizon=1).result().forecast.trajectories[0].points[0].total.q50 > 146
+        fits = [client.get_fit(fit.name) for fit in client.list_fits(name) if not fit.HasField("expire_time")]
+        assert sorted(fit.result.model == "auto" for fit in fits) == [False, True]
+        for fit in fits:
+            assert fit.result.converged
+            assert client.predict(fit, horizon=1).result().forecast.trajectories[0].points[0].total.q50 > 146
     client.append(launch, adoptions((201, 32)))
     assert client.predict(launch, horizon=1).result().fit.observations == ADOPTERS + 2
     client.delete_network("village", force=True)
