@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+COMPILED := $(VENV)/.compiled
 STUBS ?= clients/python
 export PATH := $(abspath $(BIN)):$(PATH)
 
@@ -12,11 +13,14 @@ install: $(INSTALLED) kernels
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@
+	touch $@ $(COMPILED)
 
-# Recompiles only what has changed.
-kernels: $(INSTALLED)
-	$(BIN)/python setup.py --quiet build_ext --inplace
+kernels: $(COMPILED)
+
+# The install has compiled them once already.
+$(COMPILED): setup.py $(shell find cykernels -name '*.pyx' -o -name '*.pxd') | $(INSTALLED)
+	test -f $@ -a -z "$$(find $^ -newer $@ 2>/dev/null)" || $(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@
 
 stubs: $(INSTALLED)
 	$(BIN)/python -m grpc_tools.protoc -I protos --python_out=$(STUBS) --grpc_python_out=$(STUBS) \

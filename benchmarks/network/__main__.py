@@ -13,7 +13,7 @@ PARTS = ("simulation", "fitting", "serving")
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append")
-    parser.add_argument("--tenfold", action="store_true", help="Add 20 million people: 20 GB of memory, 30 of disk, and 15 minutes.")
+    parser.add_argument("--tenfold", action="store_true", help="Add 20 million people; it needs 20 GB.")
     options = parser.parse_args()
     threadpool_limits(1)
     parts = {
