@@ -5,9 +5,9 @@ import resource
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.network import fitting, serving, simulation, workloads
+from benchmarks.network import choosing, fitting, serving, simulation, workloads
 
-PARTS = ("simulation", "fitting", "serving")
+PARTS = ("simulation", "fitting", "choosing", "serving")
 
 
 def main() -> None:
@@ -19,6 +19,7 @@ def main() -> None:
     parts = {
         "simulation": simulation.figures,
         "fitting": fitting.figures,
+        "choosing": choosing.figures,
         "serving": lambda: serving.figures(options.tenfold),
     }
     print("| Measure | Detail | Result | Goal |\n|---|---|--:|--:|")

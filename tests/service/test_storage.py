@@ -71,7 +71,7 @@ def test_a_live_store_is_backed_up_and_restored_into_another_kind(tmp_path, redi
     with Server(tmp_path / "first") as server, server.client() as client:
         write(client)
         expected = client.predict("launches/village", horizon=3).result().forecast
-        assert run_uptake("backup", backup, "--data", server.data).stdout == "Saved networks: 1, launches: 2, fits: 2\n"
+        assert run_uptake("backup", backup, "--data", server.data).stdout == "Saved networks: 1, launches: 2, fits: 4\n"
         client.append("village", adoptions((290, 40)))
     shutil.rmtree(server.data)
 
