@@ -135,8 +135,7 @@ class PeopleCovariates(Covariates):
     def _source(self, name: str, recipe: Covariate) -> Column:
         network = self.network
         if recipe.centrality == "degree":
-            received = np.bincount(network.targets, minlength=network.size) if network.directed else 0
-            return Numbers((network.degrees + received).astype(np.float64))
+            return Numbers(network.total_degrees.astype(np.float64))
         if recipe.centrality == "eigenvector":
             uploaded = network.cache("eigenvector", lambda: {"values": eigenvector_centrality(network)})["values"]
             return Numbers(np.concatenate([uploaded, np.zeros(network.newcomers)]))

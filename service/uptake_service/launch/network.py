@@ -41,6 +41,11 @@ class Network:
         return len(self.offsets) - 1
 
     @property
+    def total_degrees(self) -> Ints:
+        """How many ties each has, in either direction."""
+        return self.degrees + (np.bincount(self.targets, minlength=self.size) if self.directed else 0)
+
+    @property
     def tie_count(self) -> int:
         """An undirected tie counts once."""
         return len(self.targets) // (1 if self.directed else 2)

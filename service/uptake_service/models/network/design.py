@@ -84,6 +84,7 @@ class Design:
         self.person = self._role("external.person", self.people, options.external)
         shapes = [name for extension, name in SHAPES.items() if extension in options.extensions]
         self.shapes = {name: len(self.names) + index for index, name in enumerate(shapes)}
+        self.has_hidden_differences = "frailty" in shapes or "never" in shapes
         self.names += shapes
         limits.PARAMETERS.check(len(self.names))
 

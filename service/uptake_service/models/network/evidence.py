@@ -86,8 +86,7 @@ class Evidence:
         self.centres, self.scales = self._centres_and_scales()
         self._shapes = [place for name, place in design.shapes.items() if name not in design.pinned]
         self._latest: tuple[tuple[bytes, float, int], Moments] | None = None
-        hidden = {"frailty", "never"} & design.shapes.keys()
-        self.frailty = Frailty(design, self.past, self.given, self.centres) if hidden else None
+        self.frailty = Frailty(design, self.past, self.given, self.centres) if design.has_hidden_differences else None
 
     @property
     def cost(self) -> int:

@@ -36,7 +36,7 @@ class Futures:
 
     def __init__(self, design: Design, plan: Plan, belief: Belief, work: Work) -> None:
         self._design, self._plan, self._belief = design, plan, belief
-        self._frailty = Evidence(design, work).frailty if {"frailty", "never"} & design.shapes.keys() else None
+        self._frailty = Evidence(design, work).frailty if design.has_hidden_differences else None
 
     def rates(self, runs: range, seed: int, part: slice = slice(None)) -> Rates:
         """For part of a block of runs."""

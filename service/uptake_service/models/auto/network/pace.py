@@ -111,7 +111,7 @@ def _log_age(times: Floats) -> Floats:
 def _ranks(evidence: Evidence) -> Floats:
     """For each adopter, the share of people who have fewer ties."""
     network = evidence.design.network
-    degrees = network.degrees + (np.bincount(network.targets, minlength=network.size) if network.directed else 0)
+    degrees = network.total_degrees
     counts = np.bincount(degrees)
     shares = (np.cumsum(counts) - counts / 2) / network.size
     return np.asarray(shares[degrees[evidence.design.adoptions.people[evidence.given :]]])
